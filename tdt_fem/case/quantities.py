@@ -1,0 +1,92 @@
+"""The types of values in a case: numbers, choices, and quantities that carry a unit."""
+
+import math
+import re
+import unicodedata
+from functools import partial
+from numbers import Integral, Real
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from tdt_fem.text import NUMBER, parse_number
+
+# Factors to SI. The Burgers vector b is a unit too, but its size depends on the material.
+LENGTHS = {"m": 1.0, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
+STRESSES = {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9}
+TEMPERATURES = {"K": 1.0}
+MEMORY = {"MB": 1e6, "GB": 1e9, "TB": 1e12}
+
+
+def to_si(quantity: str, units: dict[str, float]) -> float:
+    """The SI value of a validated quantity."""
+    number, unit = quantity.split()
+    return float(number) * units[unit]
+
+
+def _quantity(value: Any, units: tuple[str, ...], example: str, zero: bool = False) -> str:
+    """Check a quantity and spell it one way: '2,55µm' becomes '2.55 um'."""
+    if zero and value in (0, "0") and not isinstance(value, bool):
+        return f"0.0 {units[-1]}"
+    remedy = f'write a number and one of {", ".join(units)} in quotes, such as "{example}"'
+    text = unicodedata.normalize("NFKC", str(value)).strip()
+    match = re.fullmatch(rf"({NUMBER})\s*(\D*)", text)
+    if not match or isinstance(value, bool):
+        raise ValueError(remedy)
+    if not match[2]:
+        raise ValueError(f"the unit is missing; {remedy}")
+    typed = match[2].casefold().replace("μ", "u")
+    unit = next((unit for unit in units if unit.casefold() == typed), None)
+    if unit is None:
+        raise ValueError(f"'{match[2]}' is not a unit for this key; {remedy}")
+    number = parse_number(match[1])
+    if not math.isfinite(number) or number < 0 or (number == 0 and not zero):
+        raise ValueError(f"it must be finite and {'at least' if zero else 'greater than'} 0")
+    return f"{number!r} {unit}"
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, str):
+        value = parse_number(value)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError("write a number, such as 0.2 or 1.3e-5")
+    if not abs(float(min(abs(value), 1e308))) < 1e100:
+        raise ValueError("it must be a finite number")
+    return float(value)
+
+
+def _whole(value: Any) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    number = _number(value)
+    if not number.is_integer():
+        raise ValueError("it must be a whole number")
+    return int(number)
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _list(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return [value] if isinstance(value, str | Real) else value
+
+
+def _with_unit(units: Any, example: str, zero: bool = False) -> BeforeValidator:
+    return BeforeValidator(partial(_quantity, units=tuple(units), example=example, zero=zero))
+
+
+AnyCase = BeforeValidator(_lower)  # for choices
+OneOrMore = BeforeValidator(_list)  # a lone value, or an array, stands for a list
+
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Length = Annotated[str, _with_unit([*LENGTHS, "b"], "2.55 um")]
+LengthOrZero = Annotated[str, _with_unit([*LENGTHS, "b"], "100 b", zero=True)]
+MetricLength = Annotated[str, _with_unit(LENGTHS, "0.255 nm")]
+Stress = Annotated[str, _with_unit(STRESSES, "50 GPa")]
+Temperature = Annotated[str, _with_unit(TEMPERATURES, "298 K")]
+Memory = Annotated[str, _with_unit(MEMORY, "16 GB")]

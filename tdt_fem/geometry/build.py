@@ -1,0 +1,90 @@
+"""From a case to its grain mesh, and a description of that mesh."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tdt_fem.case.case import Case
+from tdt_fem.case.sections import Layers, Voronoi
+from tdt_fem.geometry import layers
+from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.geometry.size_estimate import memory_bytes, require_memory
+from tdt_fem.geometry.sizing import boundary_layer_width
+from tdt_fem.geometry.supports import driven_edges
+
+
+def build_mesh(case: Case) -> GrainMesh:
+    """Mesh or read the geometry. A case that would not fit in memory is refused first."""
+    geometry = case.geometry
+    if isinstance(geometry, Layers):
+        require_memory(case, layers.estimate_cells(case, geometry))
+        return layers.mesh_layers(case, geometry)
+    # SciPy and the readers are slow to import, and layers need neither.
+    if isinstance(geometry, Voronoi):
+        from tdt_fem.geometry import voronoi
+
+        require_memory(case, voronoi.estimate_cells(case, geometry))
+        mesh = voronoi.mesh_voronoi(case, geometry)
+    else:
+        from tdt_fem.geometry.files import mesh_from_file
+
+        mesh = mesh_from_file(case, geometry)
+    driven_edges(mesh, case.loading)  # refuses loading that this outline cannot take
+    return mesh
+
+
+def describe(case: Case, mesh: GrainMesh) -> dict[str, Any]:
+    """The figures that `tdt-fem check` prints."""
+    report = {
+        "dimension": mesh.dim,
+        "grains": len(mesh.grain_ids),
+        "cells": len(mesh.cells),
+        "unknowns": _unknowns(case, mesh),
+        "memory_GB": round(memory_bytes(case, len(mesh.cells)) / 1e9, 2),
+        "size_um": (np.ptp(mesh.points, axis=0) * case.material.b * 1e6).tolist(),
+        "angles": dict(zip(map(str, mesh.grain_ids), mesh.angles.tolist(), strict=True)),
+        "groups": list(mesh.groups),
+        "notes": list(mesh.notes),
+        "warnings": [],
+    }
+    return report | _resolution(case, mesh)
+
+
+def _unknowns(case: Case, mesh: GrainMesh) -> int:
+    cells, degree = len(mesh.cells), case.mesh.degree
+    nodes = cells * (mesh.dim + degree)
+    if case.mesh.slip_space == "continuous":
+        corners = mesh.cells.astype(np.int64) * len(mesh.grain_ids) + mesh.cell_grain[:, None]
+        nodes = len(np.unique(corners)) + cells * (degree - 1)
+    kinematic = 2 if mesh.dim == 1 else 2 * (len(mesh.points) + len(mesh.facets[0]))
+    return nodes * len(case.material.slip_systems) + kinematic
+
+
+def _resolution(case: Case, mesh: GrainMesh) -> dict[str, Any]:
+    """How many node spacings span the boundary layer, at the median boundary cell."""
+    sizes = mesh.boundary_cell_sizes()
+    if not sizes.size:
+        return {}
+    widths = np.full(sizes.shape, boundary_layer_width(case))
+    if mesh.dim == 1:
+        by_layer = np.array([boundary_layer_width(case, angle) for angle in mesh.angles])
+        widths = by_layer[mesh.cell_grain[mesh.boundary_facets[1]]]
+    width, size = float(np.median(widths)), float(np.median(sizes))
+    spacings = float(np.median(widths / sizes)) * case.mesh.degree
+    warnings = []
+    if spacings < 1.5:
+        can_refine = case.geometry.kind == "file" and not case.mesh.refine
+        remedy = "Set mesh.refine = true" if can_refine else "Lower mesh.scale or boundary_size"
+        warnings.append(
+            f"The mesh is too coarse for the boundary layer: cells at the grain boundaries are "
+            f"{size:.0f} b deep and the layer is {width:.0f} b wide, so they should be "
+            f"{math.ceil(2 / spacings)} times smaller. Pile-ups are smeared, and stresses and "
+            f"thresholds are off. {remedy}."
+        )
+    return {
+        "boundary_layer_b": width,
+        "boundary_cell_b": size,
+        "nodes_across_boundary_layer": spacings,
+        "warnings": warnings,
+    }

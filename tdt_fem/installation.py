@@ -1,0 +1,78 @@
+"""What the package needs from the machine, and how to get what is missing."""
+
+import importlib.util
+import os
+import shlex
+import shutil
+import sysconfig
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from tdt_fem.errors import SetupError
+
+STACK = ("mpi4py", "petsc4py", "dolfinx", "ufl", "basix", "ffcx")
+GET_DOLFINX = (
+    'On Linux x86_64 run pip install ".[dolfinx]" in the project\'s folder. Elsewhere run '
+    "conda install -c conda-forge fenics-dolfinx=0.11, or use the project's Docker image."
+)
+GET_COMPILER = (
+    "Forms are compiled at run time. Install both with apt-get install gcc python3-dev, "
+    "or conda install -c conda-forge c-compiler."
+)
+GET_GMSH = (
+    "Run pip install gmsh (or conda install -c conda-forge python-gmsh). On Debian it also needs "
+    "apt-get install libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1."
+)
+GET_RENDERING = "On Debian or Ubuntu run apt-get install libegl1 libgl1 libgl1-mesa-dri."
+# Set by mpiexec of MPICH and Intel MPI, of Open MPI, and by MVAPICH.
+LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
+
+
+def one_blas_thread() -> None:
+    """Ranks and sweep members share the cores, so BLAS must not. Call before NumPy loads."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+@contextmanager
+def needs_stack() -> Iterator[None]:
+    """Turn a failed import of DOLFINx or its companions into advice."""
+    try:
+        yield
+    except ImportError as error:
+        if (error.name or "").partition(".")[0] not in (*STACK, "cpp"):
+            raise
+        raise SetupError(f"DOLFINx 0.11 is not usable here ({error}). {GET_DOLFINX}") from None
+
+
+def require_compiler() -> str:
+    """The path of the C compiler that forms are built with."""
+    command = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")[0]
+    path = shutil.which(command)
+    if path is None:
+        raise SetupError(f"The C compiler {command} was not found. {GET_COMPILER}")
+    if not Path(sysconfig.get_path("include"), "Python.h").exists():
+        raise SetupError(f"The C compiler lacks Python's headers. {GET_COMPILER}")
+    return path
+
+
+def require_matching_launcher(ranks: int) -> None:
+    """An mpiexec from another MPI starts N separate runs, each of which sees one rank."""
+    for name in LAUNCHER_SIZES:
+        started = os.environ.get(name, "1")
+        if ranks == 1 and started.isdigit() and int(started) > 1:
+            beside = Path(sysconfig.get_path("scripts"), "mpiexec")
+            remedy = beside if beside.exists() else "the mpiexec that mpi4py was built with"
+            raise SetupError(
+                f"mpiexec started {started} processes, but each sees only itself: it belongs to "
+                f"another MPI than mpi4py's. Use {remedy}."
+            )
+
+
+def import_gmsh() -> Any:
+    try:
+        return importlib.import_module("gmsh")
+    except (ImportError, OSError) as error:
+        raise SetupError(f"Gmsh is not usable here ({error}). {GET_GMSH}") from None

@@ -1,0 +1,245 @@
+"""One implicit step, solved by PETSc SNES."""
+
+import math
+from itertools import count
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from tdt_fem.arrays import Floats
+from tdt_fem.errors import InputError
+from tdt_fem.parallel import reduce
+from tdt_fem.physics.laws import EVENTS, STILL
+from tdt_fem.solver.equations import Equations
+from tdt_fem.solver.linear import condensed_options
+from tdt_fem.solver.mechanics import PlaneStrain
+from tdt_fem.solver.model import Model
+from tdt_fem.solver.state import State, Step
+
+import os
+FORCING = float(os.environ.get("FO",0.03))  # how far an iterative linear solve reduces the residual
+GUESS = int(os.environ.get("GU",2))
+_instances = count()
+
+
+class StepFailure(Exception):
+    """A step has no converged solution. All ranks raise it, and a shorter step may succeed."""
+
+
+class _Jacobian:
+    """The exact Jacobian, as a matrix-free PETSc operator."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+
+    def mult(self, matrix: Any, x: Any, y: Any) -> None:
+        y.array[:] = self.equations.derivative(x.array_r)
+
+
+class _Condensation:
+    """Inverts the Jacobian by eliminating τi node by node, as a PETSc preconditioner."""
+
+    def __init__(self, equations: Equations, prefix: str, tolerance: float) -> None:
+        self.equations, self.tolerance = equations, tolerance
+        self.ksp = PETSc.KSP().create(equations.comm)
+        self.ksp.setOptionsPrefix(prefix + "condensed_")
+        self.ksp.setFromOptions()
+        self.right, self.solution = equations.condensed_vector(), equations.condensed_vector()
+        self.merged: Any = None  # the blocks as one matrix, for all but a field split
+        self.iterations, self.fault = 0, ""
+        self.split = self.ksp.getPC().getType() == "fieldsplit"
+        if self.split:
+            rows = equations.matrix.getNestISs()[0]
+            self.ksp.setOperators(equations.matrix)
+            self.ksp.getPC().setFieldSplitIS(("slip", rows[0]), ("u", rows[1]))
+            self._add_rigid_motions()
+
+    def _add_rigid_motions(self) -> None:
+        equations = self.equations
+        mechanics, block = equations.model.mechanics, equations.blocks[1][1]
+        if not isinstance(mechanics, PlaneStrain):
+            return
+        modes: list[Any] = []
+        for motion in mechanics.rigid_motions():
+            mode = block.createVecRight()
+            mode.array[:] = motion / equations.scale[equations.kinematic]
+            for earlier in modes:
+                mode.axpy(-mode.dot(earlier), earlier)
+            mode.normalize()
+            modes.append(mode)
+        block.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=equations.comm))
+
+    def update(self) -> None:
+        self.equations.linearise()
+        if not self.split:
+            self.merged = self.equations.matrix.convert("aij", self.merged or PETSc.Mat())
+            self.ksp.setOperators(self.merged)
+
+    def apply(self, pc: Any, rows: Any, change: Any) -> None:
+        first, self.right.array[:] = self.equations.condense(rows.array_r)
+        self.ksp.setTolerances(rtol=1e-12, atol=max(FORCING * rows.norm(), 0.3 * self.tolerance))
+        self.ksp.solve(self.right, self.solution)
+        self.iterations += self.ksp.getIterationNumber()
+        if (reason := self.ksp.getConvergedReason()) < 0:
+            self.fault = f"the linear solver stopped with {_name(PETSc.KSP, reason)}"
+            self.solution.set(0.0)
+            first[:] = np.nan
+        change.array[:] = first + self.equations.expand(self.solution.array_r)
+
+    def close(self) -> None:
+        for item in (self.ksp, self.right, self.solution, self.merged):
+            if item is not None:
+                item.destroy()
+
+
+def _name(solver: Any, reason: int) -> str:
+    names = vars(solver.ConvergedReason)
+    return next((n for n, v in names.items() if v == reason and "DIVERGED" in n), str(reason))
+
+
+class Newton:
+    """Solves steps, and commits nothing: a step's result is only the state that it returns."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.comm = model, model.comm
+        self.equations = equations = Equations(model)
+        self.iterations = 0  # over all steps, failed ones included
+        settings = model.case.solver
+        tolerance = settings.newton_tolerance * model.yield_stress * math.sqrt(model.volume)
+        self._prefix = f"tdt{next(_instances)}_"
+        self._given = {name.lstrip("-"): value for name, value in settings.petsc_options.items()}
+        self._options = {
+            "snes_type": "newtonls",
+            "snes_linesearch_type": "basic",
+            "snes_atol": tolerance,
+            "snes_rtol": 0,
+            "snes_stol": 0,
+            "snes_divergence_tolerance": 1e12,
+            "snes_max_it": settings.max_iterations,
+            "ksp_type": "preonly",
+            **condensed_options(model.case, self.comm.size),
+            **self._given,
+        }
+        database = PETSc.Options(self._prefix)
+        for name, value in self._options.items():
+            database[name] = None if value is True else value
+
+        sizes = (equations.size, None)
+        self._x = PETSc.Vec().createMPI(sizes, comm=self.comm)
+        self._rows = self._x.duplicate()
+        self._jacobian = PETSc.Mat().createPython((sizes, sizes), _Jacobian(equations), self.comm)
+        self._jacobian.setUp()
+        self.snes = PETSc.SNES().create(self.comm)
+        self.snes.setOptionsPrefix(self._prefix)
+        self.snes.setFunction(self._residual, self._rows)
+        self.snes.setJacobian(lambda *_: self.linear.update(), self._jacobian)
+        try:
+            self.linear = _Condensation(equations, self._prefix, tolerance)
+            self.snes.getKSP().getPC().setType("python")
+            self.snes.getKSP().getPC().setPythonContext(self.linear)
+            self.snes.setFromOptions()
+        except PETSc.Error as error:
+            raise self._bad_options(error) from None
+        if math.isfinite(model.energy.limit):
+            self.snes.setLineSearchPreCheck(self._shorten)
+
+    def _bad_options(self, error: Exception) -> Exception:
+        if not self._given:
+            return error
+        reason = str(error).strip().splitlines()[-1]
+        return InputError(f"solver.petsc_options = {self._given}: PETSc refuses them: {reason}")
+
+    def unused_options(self) -> list[str]:
+        """The user's PETSc options that nothing has read so far."""
+        database = PETSc.Options(self._prefix)
+        return [name for name in self._given if not database.used(name)]
+
+    def _residual(self, snes: Any, x: Any, rows: Any) -> None:
+        values = self.equations.residual(x.array_r)
+        rows.array[:] = np.nan if self.equations.fault else values
+
+    def _headroom(self, x: Floats) -> float:
+        """How far the largest ρg/ρs at x stays below the defect energy's limit."""
+        self.equations.set_iterate(x)
+        largest = np.abs(self.model.signed_saturation()).max(initial=0)
+        return self.model.energy.limit - float(reduce(self.comm, largest, MPI.MAX))
+
+    def _admissible_share(self, start: Floats, change: Floats) -> float:
+        """A share of `change` that keeps a tenth of the headroom at `start`."""
+        needed, share = 0.1 * self._headroom(start), 1.0
+        while not 0 < needed <= self._headroom(start + share * change):
+            share /= 2
+            if share < 1e-6 or self.equations.fault:
+                self.equations.fault = self.equations.fault or "ρg reached its saturation value"
+                return 0.0
+        return share
+
+    def _shorten(self, x: Any, correction: Any) -> bool:
+        share = self._admissible_share(x.array_r, -correction.array_r)
+        correction.scale(share)
+        return share < 1
+
+    def _first_guess(self, step: Step) -> Floats:
+        names = ("slip", "kinematic", "tau_i")
+        guess = np.concatenate([step.extrapolate(name, GUESS).ravel() for name in names])
+        if math.isinf(self.model.energy.limit):
+            return guess
+        old = np.concatenate([step.old[name].ravel() for name in names])
+        return old + self._admissible_share(old, guess - old) * (guess - old)
+
+    def solve(self, step: Step) -> State:
+        equations = self.equations
+        equations.begin(step)
+        self._x.array[:] = self._first_guess(step)
+        self.linear.fault = ""
+        try:
+            self.snes.solve(None, self._x)
+        except PETSc.Error as error:
+            raise (error.__cause__ or self._bad_options(error)) from None
+        self.iterations += self.snes.getIterationNumber()
+        reason = self.snes.getConvergedReason()
+        # The norm is checked too, because options can make SNES accept any iterate.
+        if reason <= 0 or not self._rows.norm() <= max(self.snes.atol, self.linear.tolerance):
+            stopped = _name(PETSc.SNES, reason) if reason < 0 else "a residual above its tolerance"
+            raise StepFailure(self.linear.fault or equations.fault or f"SNES stopped with {stopped}")
+        return self._state(step, self._x.array_r.copy())
+
+    def _state(self, step: Step, x: Floats) -> State:
+        equations, old = self.equations, step.old
+        arrays = self.model.boundary.sample()
+        if not self.comm.allreduce(all(np.isfinite(a).all() for a in arrays.values()), MPI.LAND):
+            raise StepFailure("the boundary law returned a value that is not finite")
+        margins = self._largest({event: arrays.pop(event) for event in EVENTS})
+        moved = {name: np.abs(arrays[name] - old[name]) > STILL for name in ("mean", "jump")}
+        slip = x[equations.slip].reshape(equations.shape)
+        arrays |= {
+            "activity": np.where(moved["jump"], 2.0, moved["mean"]),
+            "slip": slip,
+            "kinematic": x[equations.kinematic].reshape(-1, 2),
+            "tau_i": x[equations.tau_i].reshape(equations.shape),
+            "rho": equations.kinetics.rho.copy(),
+            "chi": equations.kinetics.chi.copy(),
+            "accumulated_slip": old["accumulated_slip"] + np.abs(slip - old["slip"]),
+        }
+        return State(step.distance, step.gamma, arrays, margins)
+
+    def margins(self) -> dict[str, float]:
+        """The events' margins at the last solution, under the present `reached` flags."""
+        return self._largest(self.model.boundary.sample())
+
+    def _largest(self, arrays: dict[str, Floats]) -> dict[str, float]:
+        local = [arrays[event].max(initial=-1e300) for event in EVENTS]
+        return dict(zip(EVENTS, reduce(self.comm, local, MPI.MAX).tolist(), strict=True))
+
+    def close(self) -> None:
+        """Free PETSc's objects, which under MPI all ranks must do together."""
+        for item in (self.snes, self._jacobian, self._x, self._rows):
+            item.destroy()
+        self.linear.close()
+        self.equations.close()
+        database = PETSc.Options(self._prefix)
+        for name in self._options:
+            database.delValue(name)

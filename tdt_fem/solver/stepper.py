@@ -1,0 +1,174 @@
+"""Step control: error estimates, retries, exact stops and the location of events."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tdt_fem.errors import SolverError
+from tdt_fem.parallel import reduce
+from tdt_fem.physics.laws import EVENTS
+from tdt_fem.solver.load_path import SAME, Stop, stops
+from tdt_fem.solver.newton import Newton, StepFailure
+from tdt_fem.solver.state import State, Step
+
+GROWTH = 2.38  # the ratio of two steps stays below 1 + √2, BDF2's limit of stability
+SMALLEST_STEP = 1e-12
+RETRIES = 12  # of a step on which Newton fails, each a quarter as long
+
+
+@dataclass
+class Progress:
+    """All that the stepper carries from step to step, and so all that a checkpoint needs."""
+
+    history: list[State]  # up to three, since the last kink in the solution
+    length: float  # proposed for the next step
+    direction: float = 0.0
+    crossed_by: float = 0.0  # a distance by which a rejected step had passed an event
+    events: dict[str, float] = field(default_factory=dict)
+
+
+class Stepper:
+    def __init__(self, newton: Newton, progress: Progress | None = None) -> None:
+        self.newton, self.model = newton, newton.model
+        self.settings = settings = self.model.case.solver
+        self.stops = stops(self.model.case)
+        self._first_length = self.model.yield_stress * min(0.25, 30 * settings.tolerance)
+        self.progress = progress or Progress([self.model.initial_state()], self._first_length)
+        self.rejected = 0
+        for event in self.progress.events:
+            self.model.parameters[event] = 1.0
+
+    @property
+    def state(self) -> State:
+        return self.progress.history[-1]
+
+    @property
+    def next_stop(self) -> Stop | None:
+        index = bisect_right(self.stops, self.state.distance + SAME / 2, key=lambda s: s.distance)
+        return self.stops[index] if index < len(self.stops) else None
+
+    def advance(self, stop: Stop) -> tuple[Step, State]:
+        """Take one step towards `stop`, as often as it takes to be accepted."""
+        progress, failures = self.progress, 0
+        if stop.direction != progress.direction:
+            progress.direction = stop.direction
+            self._restart()
+        while True:
+            step = self._plan(stop)
+            try:
+                state = self.newton.solve(step)
+            except StepFailure as failure:
+                failures += 1
+                self._reject(step.length / 4, str(failure), give_up=failures > RETRIES)
+                continue
+            error = self._error(step, state)
+            crossed = [e for e in EVENTS if e not in progress.events and state.margins[e] > 0]
+            if crossed and step.length > 1.5 * self._window(step.distance):
+                progress.crossed_by = step.distance
+                self.rejected += 1
+            elif error > 1:
+                self._reject(step.length * self._factor(error), "the error estimate stays too high")
+            else:
+                self._accept(step, state, 1.0 if failures else self._factor(error), crossed)
+                return step, state
+
+    def _restart(self) -> None:
+        """Forget the states before a kink, through which no polynomial should be drawn."""
+        self.progress.history = [self.state]
+        self.progress.length = self.settings.fixed_step or self._first_length
+
+    def _plan(self, stop: Stop) -> Step:
+        progress, settings, here = self.progress, self.settings, self.state.distance
+        rows_a_leg = 40 if self.model.domain.dim == 1 else 10  # for a smooth curve
+        longest = settings.fixed_step or settings.max_step or stop.leg / rows_a_leg
+        length = min(progress.length, longest, self._approach())
+        remaining = stop.distance - here
+        if remaining <= length * (1 + 1e-9) + SAME:
+            return Step(progress.history, stop.distance, stop.gamma)
+        if remaining < 2 * length and not settings.fixed_step:
+            length = remaining / 2
+        gamma = stop.gamma - stop.direction * (remaining - length)
+        return Step(progress.history, here + length, gamma)
+
+    def _reject(self, length: float, reason: str, give_up: bool = False) -> None:
+        self.rejected += 1
+        self.progress.length = _rounded(length)
+        if give_up or length < SMALLEST_STEP:
+            raise SolverError(
+                f"The solver failed at strain {self.state.gamma:.6g}: {reason}, "
+                f"even with a step of {4 * length:.1g}."
+            )
+
+    def _accept(self, step: Step, state: State, factor: float, crossed: list[str]) -> None:
+        progress = self.progress
+        for event in crossed:
+            before_end = step.length - min(self._gap(event), step.length)
+            progress.events[event] = step.gamma - progress.direction * before_end
+        progress.history = [*progress.history[-2:], state]
+        progress.length = _rounded(step.length * factor)
+        if fixed := self.settings.fixed_step:
+            progress.length = min(fixed, GROWTH * step.length)
+        if crossed:
+            progress.crossed_by = 0.0
+            if self.model.domain.dim == 1:  # where one boundary changes the whole solution
+                self._restart()
+        while crossed:  # one event may set off the next at once
+            for event in crossed:
+                progress.events.setdefault(event, progress.events[next(reversed(progress.events))])
+                self.model.parameters[event] = 1.0
+            state.margins = self.newton.margins()
+            crossed = [e for e in EVENTS if e not in progress.events and state.margins[e] > 0]
+
+    def _window(self, distance: float) -> float:
+        """The longest step that may contain an event."""
+        scale = max(distance, self.model.yield_stress)
+        return self.settings.fixed_step or min(10 * self.settings.tolerance, 0.05) * scale
+
+    def _gap(self, event: str) -> float:
+        """The distance to an event, from the margins before it. Past it they have a kink."""
+        *earlier, last = self.progress.history
+        if not earlier or event not in earlier[-1].margins:
+            return math.inf
+        rise = last.margins[event] - earlier[-1].margins[event]
+        run = last.distance - earlier[-1].distance
+        return -last.margins[event] * run / rise if rise > 0 else math.inf
+
+    def _approach(self) -> float:
+        """The step that ends just short of a bracketed event, or else just past it."""
+        bracket = self.progress.crossed_by - self.state.distance
+        if bracket <= SAME:
+            return math.inf
+        window = self._window(self.state.distance)
+        gap = min(self._gap(event) for event in EVENTS if event not in self.progress.events)
+        if gap <= window:
+            return gap + window / 10
+        if gap < 0.95 * bracket:
+            return gap - window / 2
+        return max(bracket / 2, window)
+
+    def _error(self, step: Step, state: State) -> float:
+        """The step's estimated error over the tolerance: the worst field's, in the mean square."""
+        if len(step.history) == 1 or self.settings.fixed_step:
+            return 0.0
+        model, sums = self.model, []
+        for name in ("slip", "tau_i", "rho", "chi", "jump"):
+            if name == "jump":
+                weights = model.boundary.weights / (model.boundary_size or 1.0)
+            else:
+                weights = model.masses / model.volume
+            squares = ((state[name] - step.extrapolate(name)) ** 2, state[name] ** 2)
+            sums.append([np.sum(weights @ square) for square in squares])
+        errors, sizes = np.sqrt(reduce(model.comm, sums)).T
+        sizes += model.yield_stress * np.array([1, 1, 0, 0, 1])
+        sizes[4] += 0.1 * sizes[0]
+        return step.error_factor * float((errors / sizes).max()) / self.settings.tolerance
+
+    def _factor(self, error: float) -> float:
+        return min(max(0.9 * max(error, 1e-9) ** (-1 / 3), 0.2), GROWTH)
+
+
+def _rounded(length: float) -> float:
+    """Onto a grid, so that round-off cannot give another number of ranks other steps."""
+    return float(2 ** (math.floor(8 * math.log2(length) + 1e-3) / 8))

@@ -1,0 +1,71 @@
+"""Text as people save and type it: encodings and decimal marks, settled in one place."""
+
+import codecs
+import re
+from pathlib import Path
+
+from tdt_fem.errors import InputError
+
+_MARKS = (  # UTF-32 first, because its little-endian mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+NUMBER = r"[+\-−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+\-−]?[0-9]+)?"
+_THOUSANDS = re.compile(r"[+\-−]?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The contents of a regular file of at most `limit` bytes."""
+    try:
+        if not path.is_file():
+            problem = "is not a regular file" if path.exists() else "does not exist"
+            raise InputError(f"{path} {problem}. Check the path.")
+        size = path.stat().st_size
+        if size > limit:
+            raise InputError(
+                f"{path} has {size / 1e6:,.0f} MB; the limit for such a file is "
+                f"{limit / 1e6:,.0f} MB. Check that it is the file you meant."
+            )
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{path} cannot be read: {error}.") from None
+
+
+def decode(data: bytes, name: object) -> str:
+    """Decode UTF-8, -16, -32 or Windows-1252, and end every line with a line feed."""
+    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:200]:
+        even, odd = data[:200:2].count(0), data[1:200:2].count(0)
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = "\0" if encoding else data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{name} is not text, or is cut short. Save it as UTF-8 text.")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: Path, limit: int) -> str:
+    return decode(read_bytes(path, limit), path)
+
+
+def parse_number(text: str, comma_is_decimal: bool = False) -> float:
+    """Read a number with a decimal point or comma.
+
+    "2,550" is refused unless the caller knows that the comma is a decimal mark.
+    """
+    text = text.strip()
+    if not re.fullmatch(NUMBER, text):
+        raise ValueError("write a number, such as 0.2 or 1.3e-5")
+    if not comma_is_decimal and _THOUSANDS.fullmatch(text):
+        raise ValueError(
+            "the comma could mark decimals or thousands; "
+            f"write {text.replace(',', '.')} or {text.replace(',', '')}"
+        )
+    return float(text.replace(",", ".").replace("−", "-"))
