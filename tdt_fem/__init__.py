@@ -1,0 +1,62 @@
+"""Finite elements for the thermodynamic theory of dislocations at grain boundaries.
+
+The names in `__all__` are the public API. The modules behind them are private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from tdt_fem.errors import InputError, Interrupted, SetupError, SolverError, TdtError
+from tdt_fem.installation import needs_stack, one_blas_thread
+
+if TYPE_CHECKING:
+    from tdt_fem.case.case import Case
+    from tdt_fem.geometry.build import check
+    from tdt_fem.physics.defect_energy import DefectEnergy, register_defect_energy
+    from tdt_fem.physics.laws import BoundaryLaw, BoundaryPoint, Response, register_law
+    from tdt_fem.results.result import Result, load
+    from tdt_fem.simulation import run
+
+__version__ = "0.1.0"
+__all__ = [
+    "BoundaryLaw",
+    "BoundaryPoint",
+    "Case",
+    "DefectEnergy",
+    "InputError",
+    "Interrupted",
+    "Response",
+    "Result",
+    "SetupError",
+    "SolverError",
+    "TdtError",
+    "check",
+    "load",
+    "register_defect_energy",
+    "register_law",
+    "run",
+]
+
+# Imported on first use, so that --help is instant and results open without DOLFINx.
+_MODULES = {
+    "case.case": ["Case"],
+    "geometry.build": ["check"],
+    "physics.defect_energy": ["DefectEnergy", "register_defect_energy"],
+    "physics.laws": ["BoundaryLaw", "BoundaryPoint", "Response", "register_law"],
+    "results.result": ["Result", "load"],
+    "simulation": ["run"],
+}
+
+one_blas_thread()
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            with needs_stack():
+                return getattr(importlib.import_module(f"tdt_fem.{module}"), name)
+    raise AttributeError(f"module 'tdt_fem' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,6 +1,6 @@
 """What the package needs from the machine, and how to get what is missing."""
 
-import importlib.util
+import importlib
 import os
 import shlex
 import shutil
@@ -69,6 +69,12 @@ def require_matching_launcher(ranks: int) -> None:
                 f"mpiexec started {started} processes, but each sees only itself: it belongs to "
                 f"another MPI than mpi4py's. Use {remedy}."
             )
+
+
+def launcher_rank() -> int:
+    """This process's rank according to mpiexec or srun, known without starting MPI."""
+    names = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK")
+    return next((int(os.environ[n]) for n in names if os.environ.get(n, "").isdigit()), 0)
 
 
 def import_gmsh() -> Any:

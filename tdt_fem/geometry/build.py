@@ -1,6 +1,7 @@
 """From a case to its grain mesh, and a description of that mesh."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,13 @@ def build_mesh(case: Case) -> GrainMesh:
     return mesh
 
 
+def check(case: Case | str | Path) -> dict[str, Any]:
+    """Validate and mesh a case, or a case file, and describe it without solving."""
+    case = case if isinstance(case, Case) else Case.from_file(case)
+    return describe(case, build_mesh(case))
+
+
 def describe(case: Case, mesh: GrainMesh) -> dict[str, Any]:
-    """The figures that `tdt-fem check` prints."""
     report = {
         "dimension": mesh.dim,
         "grains": len(mesh.grain_ids),
@@ -88,3 +94,31 @@ def _resolution(case: Case, mesh: GrainMesh) -> dict[str, Any]:
         "nodes_across_boundary_layer": spacings,
         "warnings": warnings,
     }
+
+
+def report_lines(report: dict[str, Any]) -> list[str]:
+    """A description, for people."""
+    angles = [f"{grain}: {angle:.2f}°" for grain, angle in report["angles"].items()]
+    rows = {
+        "size": " × ".join(f"{side:.4g}" for side in report["size_um"]) + " µm",
+        "grains": f"{report['grains']:,}",
+        "angles": ", ".join(angles[:6]) + (", ..." if angles[6:] else ""),
+        "cells": f"{report['cells']:,}",
+        "unknowns": f"{report['unknowns']:,}",
+        "memory": f"about {report['memory_GB']:.1f} GB",
+    }
+    if "boundary_layer_b" in report:
+        rows["boundary layer"] = (
+            "{boundary_layer_b:.0f} b wide, with {nodes_across_boundary_layer:.2g} node spacings "
+            "across it (cells of {boundary_cell_b:.0f} b)"
+        ).format(**report)
+    if report["groups"]:
+        rows["edge groups"] = ", ".join(report["groups"][:12]) + (
+            ", ..." * (len(report["groups"]) > 12)
+        )
+    return [
+        "The case is valid.",
+        *(f"  {name:15}{text}" for name, text in rows.items()),
+        *(f"Note: {note}" for note in report["notes"]),
+        *(f"Warning: {warning}" for warning in report["warnings"]),
+    ]

@@ -162,7 +162,9 @@ class Staged(BoundaryLaw):
         w0 = self.absorption_force(point, 0.0)
 
         base, guess = (ufl.max_value(abs(j), p.delta) for j in (point.jump_base, point.jump_guess))
-        growing = base + point.dt * (w0 - self.absorption_force(point, guess)) / self.viscosity(point)
+        growing = base + point.dt * (w0 - self.absorption_force(point, guess)) / self.viscosity(
+            point
+        )
         jump = ufl.conditional(reached["P3"], point.jump_old, ufl.sign(onset) * growing)
         held = onset + p.kappa_a * jump
         mean = point.mean + (density - held) / (density_per_force * point.penalty)

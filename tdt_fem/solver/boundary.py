@@ -84,7 +84,9 @@ class Boundary:
         chosen = [self._pairing[k * count + other]("+") for other in range(count)]
         return Trace(
             *(
-                sum(weight * getattr(t, item.name) for weight, t in zip(chosen, traces, strict=True))
+                sum(
+                    weight * getattr(t, item.name) for weight, t in zip(chosen, traces, strict=True)
+                )
                 for item in fields(Trace)
             )
         )

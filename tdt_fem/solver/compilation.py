@@ -1,6 +1,5 @@
 """Run-time compilation of forms and of the nodal kernel, in a cache that runs can share."""
 
-import fcntl
 import hashlib
 import importlib.util
 import os
@@ -18,6 +17,7 @@ from mpi4py import MPI
 from dolfinx import fem
 
 from tdt_fem.errors import SetupError
+from tdt_fem.files import lock
 from tdt_fem.installation import require_compiler
 from tdt_fem.parallel import together
 
@@ -36,14 +36,14 @@ def _cache_lock() -> Iterator[None]:
     folder = cache_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / "lock").open("a")
+        file = (folder / "lock").open("a")
     except OSError as error:
         raise SetupError(
             f"The form cache {folder} is not writable ({error.strerror}). "
             "Set TDT_FEM_CACHE to a folder that is."
         ) from None
-    with lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with file:
+        lock(file, wait=True)
         names = set(os.listdir(folder))
         for name in names:
             if name.endswith(".c") and f"{name}.cached" not in names:

@@ -73,7 +73,7 @@ class Domain:
             "quadrature_weights": self.node_weights,
         }
         self.dx_nodes = ufl.Measure("dx", self.mesh, metadata=at_nodes)
-        self.dx = self.dx_nodes if self.dim == 1 else ufl.Measure("dx", self.mesh, degree=2)
+        self.dx = self.dx_nodes if self.dim == 1 else ufl.dx(self.mesh, degree=2)
         self._tag_facets()
 
     def node_space(self, *shape: int) -> Any:
@@ -102,6 +102,13 @@ class Domain:
         np.add.at(volumes.array, self.cell_nodes[self.cells], shares)
         volumes.scatter_reverse(dolfinx.la.InsertMode.add)
         return volumes.array[: self.nodes].copy()
+
+    def with_ghosts(self, owned: Floats) -> Floats:
+        """Values at the owned nodes, followed by those at the ghost nodes."""
+        vector = dolfinx.la.vector(self.node_map, int(np.prod(owned.shape[1:])))
+        vector.array[: owned.size] = owned.ravel()
+        vector.scatter_forward()
+        return vector.array.reshape(-1, *owned.shape[1:]).copy()
 
     def node_grains(self) -> Ints:
         """The grain of each owned node."""

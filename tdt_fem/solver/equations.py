@@ -13,6 +13,7 @@ works like an active-set method, whereas on the double exponential itself it div
 Rows are scaled so that the residual's norm, over the root of the volume, is a stress.
 """
 
+import os
 from functools import cached_property
 from typing import Any
 
@@ -31,8 +32,7 @@ from tdt_fem.solver.model import Model, assign
 from tdt_fem.solver.nodes import NodalKinetics
 from tdt_fem.solver.state import Step
 
-import os
-LOCAL_WEIGHT = float(os.environ.get("LW",0.3))
+LOCAL_WEIGHT = float(os.environ.get("LW", 0.3))
 # Keeps the slip block regular where only the averages fix a uniform slip, as at 90°.
 PIVOT_FLOOR = 1e-9
 
@@ -74,8 +74,9 @@ class Equations:
         """The mechanics are linear, so their matrix and their unit load are assembled once."""
         model, field = self.model, self.model.mechanics.field
         balance = model.mechanics.balance(ufl.TestFunction(field.function_space))
-        held = model.mechanics.held
-        bcs = [fem.dirichletbc(fem.Function(field.function_space), held)]
+        held, space = model.mechanics.held, field.function_space
+        axes = (0, 1) if model.domain.dim == 2 else ()
+        bcs = [fem.dirichletbc(0.0, held[held % 2 == i], space.sub(i)) for i in axes]
 
         def block(row: Any, column: Any) -> Any:
             form = self._compile(ufl.derivative(row, column))
@@ -93,7 +94,9 @@ class Equations:
         load[1][held[held < load[1].size]] = 0
         model.set_strain(0.0)
 
-        self._assemble_slip_block(np.broadcast_to(np.eye(self.shape[1]), (*self.shape, self.shape[1])))
+        self._assemble_slip_block(
+            np.broadcast_to(np.eye(self.shape[1]), (*self.shape, self.shape[1]))
+        )
         self._scales = [self._slip_block.getDiagonal(), field_field.getDiagonal()]
         for scale in self._scales:
             scale.array[:] = np.abs(scale.array) ** -0.5

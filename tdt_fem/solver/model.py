@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import ufl
 from dolfinx import fem
 
 from tdt_fem.arrays import Floats, Ints
@@ -19,8 +20,6 @@ from tdt_fem.solver.mechanics import ConstrainedShear, Mechanics, PlaneStrain
 from tdt_fem.solver.parameters import Parameters
 from tdt_fem.solver.slip_form import SlipForm
 from tdt_fem.solver.state import State
-
-import ufl
 
 
 def assign(function: Any, owned: Floats) -> None:

@@ -1,6 +1,7 @@
 """One implicit step, solved by PETSc SNES."""
 
 import math
+import os
 from itertools import count
 from typing import Any
 
@@ -19,9 +20,10 @@ from tdt_fem.solver.mechanics import PlaneStrain
 from tdt_fem.solver.model import Model
 from tdt_fem.solver.state import State, Step
 
-import os
-FORCING = float(os.environ.get("FO",0.03))  # how far an iterative linear solve reduces the residual
-GUESS = int(os.environ.get("GU",2))
+FORCING = float(
+    os.environ.get("FO", 0.03)
+)  # how far an iterative linear solve reduces the residual
+GUESS = int(os.environ.get("GU", 2))
 _instances = count()
 
 
@@ -204,7 +206,9 @@ class Newton:
         # The norm is checked too, because options can make SNES accept any iterate.
         if reason <= 0 or not self._rows.norm() <= max(self.snes.atol, self.linear.tolerance):
             stopped = _name(PETSc.SNES, reason) if reason < 0 else "a residual above its tolerance"
-            raise StepFailure(self.linear.fault or equations.fault or f"SNES stopped with {stopped}")
+            raise StepFailure(
+                self.linear.fault or equations.fault or f"SNES stopped with {stopped}"
+            )
         return self._state(step, self._x.array_r.copy())
 
     def _state(self, step: Step, x: Floats) -> State:

@@ -22,6 +22,17 @@ class State:
         return self.arrays[name]
 
 
+@dataclass
+class Progress:
+    """All that the stepper carries from step to step, and so all that a checkpoint needs."""
+
+    history: list[State]  # up to three, since the last kink in the solution
+    length: float  # proposed for the next step
+    direction: float = 0.0
+    crossed_by: float = 0.0  # a distance by which a rejected step had passed an event
+    events: dict[str, float] = field(default_factory=dict)
+
+
 class Step:
     """A step from the last of `history` to `distance`, by the two-step backward formula BDF2.
 

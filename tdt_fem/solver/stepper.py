@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,22 +10,11 @@ from tdt_fem.parallel import reduce
 from tdt_fem.physics.laws import EVENTS
 from tdt_fem.solver.load_path import SAME, Stop, stops
 from tdt_fem.solver.newton import Newton, StepFailure
-from tdt_fem.solver.state import State, Step
+from tdt_fem.solver.state import Progress, State, Step
 
 GROWTH = 2.38  # the ratio of two steps stays below 1 + √2, BDF2's limit of stability
 SMALLEST_STEP = 1e-12
 RETRIES = 12  # of a step on which Newton fails, each a quarter as long
-
-
-@dataclass
-class Progress:
-    """All that the stepper carries from step to step, and so all that a checkpoint needs."""
-
-    history: list[State]  # up to three, since the last kink in the solution
-    length: float  # proposed for the next step
-    direction: float = 0.0
-    crossed_by: float = 0.0  # a distance by which a rejected step had passed an event
-    events: dict[str, float] = field(default_factory=dict)
 
 
 class Stepper:

@@ -1,0 +1,3 @@
+from tdt_fem.cli import main
+
+main()

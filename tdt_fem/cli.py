@@ -1,0 +1,187 @@
+"""The tdt-fem command. Exit status: 0 done, 2 bad input, 1 the solver or the machine failed."""
+
+import json
+import os
+import sys
+from enum import StrEnum
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import tdt_fem
+from tdt_fem.errors import InputError, TdtError
+from tdt_fem.installation import launcher_rank, needs_stack
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A case file in TOML.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in material.k0=0.5."),
+]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+
+
+class Template(StrEnum):
+    bicrystal = "bicrystal"
+    polycrystal = "polycrystal"
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"tdt-fem {tdt_fem.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _commands(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Dislocation pile-up, absorption and transfer at grain boundaries."""
+
+
+def _assignments(texts: list[str] | None, option: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts or []:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or not value:
+            raise InputError(f"{option} {text}: write KEY=VALUE, as in material.k0=0.5.")
+        if option == "--vary" and key.lower() in map(str.lower, pairs):
+            raise InputError(f"--vary {key} is given twice; list its values once.")
+        pairs[key] = value
+    return pairs
+
+
+def _read_case(path: Path, settings: list[str] | None) -> Any:
+    from tdt_fem.case.case import Case, parse_value
+
+    changes = {key: parse_value(text) for key, text in _assignments(settings, "--set").items()}
+    return Case.from_file(path, changes)
+
+
+def _rank_zero_only() -> None:
+    if launcher_rank() > 0:
+        raise typer.Exit
+
+
+@app.command()
+def paper(out: Out = Path("out/paper"), overwrite: Overwrite = False, quiet: Quiet = False) -> None:
+    """Reproduce every study of the paper: figures, data and thresholds."""
+    from tdt_fem.paper.report import reproduce
+
+    reproduce(out, overwrite=overwrite, quiet=quiet)
+
+
+@app.command()
+def init(template: Annotated[Template, typer.Argument(case_sensitive=False)]) -> None:
+    """Print a commented case file that runs as it is."""
+    _rank_zero_only()
+    print(files("tdt_fem.case").joinpath(f"{template}.toml").read_text(), end="")
+
+
+@app.command()
+def check(
+    case: CaseFile,
+    settings: Settings = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+) -> None:
+    """Validate and describe a case without solving it."""
+    from tdt_fem.geometry.build import report_lines
+
+    _rank_zero_only()
+    report = tdt_fem.check(_read_case(case, settings))
+    print(json.dumps(report, indent=2) if as_json else "\n".join(report_lines(report)))
+
+
+@app.command()
+def run(
+    case: CaseFile,
+    out: Out,
+    settings: Settings = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint.")] = False,
+    overwrite: Overwrite = False,
+    no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw nothing.")] = False,
+    quiet: Quiet = False,
+) -> None:
+    """Solve a case. Runs under mpiexec too."""
+    from mpi4py import MPI
+
+    from tdt_fem.parallel import from_root
+
+    solved = from_root(MPI.COMM_WORLD, lambda: _read_case(case, settings))
+    result = tdt_fem.run(
+        solved, out, resume=resume, overwrite=overwrite, plots=not no_plots, quiet=quiet
+    )
+    if not quiet and MPI.COMM_WORLD.rank == 0:
+        summary, final = result.summary, result.summary["final"]
+        stress = "shear" if summary["loading"] == "shear" else "normal"
+        print(
+            f"At strain {final['gamma']:g} the {stress} stress is "
+            f"{final[f'{stress}_stress_MPa']:.5g} MPa. The largest ρg/ρs was "
+            f"{summary['x_max']:.3g}. The results are in {out}."
+        )
+
+
+@app.command()
+def sweep(
+    case: CaseFile,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=A,B,...", help="A key and its values. Repeat it for a grid."),
+    ],
+    out: Out,
+    settings: Settings = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Runs at a time. The default is one a core.")
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run a case once for each value, and write one table and one overlay plot."""
+    from tdt_fem.sweep import run_sweep
+
+    fixed, varied = _assignments(settings, "--set"), _assignments(vary, "--vary")
+    run_sweep(case, fixed, varied, out, jobs, quiet)
+
+
+@app.command()
+def plot(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Draw a finished or interrupted run."""
+    _rank_zero_only()
+    print("\n".join(map(str, tdt_fem.load(folder).plot())))
+
+
+@app.command()
+def doctor() -> None:
+    """Check DOLFINx, PETSc, MPI, the compiler, Gmsh and rendering."""
+    from tdt_fem.doctor import examine
+
+    _rank_zero_only()
+    if not examine():
+        raise typer.Exit(1)
+
+
+def main() -> None:
+    try:
+        with needs_stack():
+            app(prog_name="tdt-fem")
+    except Exception as error:
+        if os.environ.get("TDT_FEM_DEBUG"):
+            raise
+        message, status = str(error), getattr(error, "exit_status", 1)
+        if not isinstance(error, TdtError | OSError):
+            message = f"{type(error).__name__}: {error}\nSet TDT_FEM_DEBUG=1 for a traceback."
+        if launcher_rank() == 0:
+            print(f"Error: {message}", file=sys.stderr, flush=True)
+        sys.exit(status)

@@ -1,0 +1,62 @@
+"""Progress on standard error: a bar on a terminal, plain lines in a log."""
+
+import os
+import sys
+import time
+from pathlib import Path
+from typing import Any, Self
+
+LINES = 10  # a run's plain lines, and one more for every minute between them
+
+
+def warn(message: str) -> None:
+    print(f"Warning: {message}", file=sys.stderr, flush=True)
+
+
+def _on_terminal() -> bool:
+    """Whether standard error reaches a terminal, directly or through a local mpiexec."""
+    process = os.getppid()
+    try:
+        for _ in range(2):  # MPICH puts a proxy between mpiexec and the ranks
+            folder = Path("/proc", str(process))
+            if (folder / "comm").read_text().startswith(("mpiexec", "mpirun")):
+                through_pipe = os.readlink("/proc/self/fd/2").startswith(("pipe", "/dev/pts"))
+                return through_pipe and os.readlink(folder / "fd/2").startswith("/dev/pts")
+            process = int((folder / "stat").read_text().rpartition(")")[2].split()[1])
+    except OSError:
+        pass
+    return sys.stderr.isatty()
+
+
+class Reporter:
+    def __init__(self, silent: bool) -> None:
+        self._silent, self._bar = silent, None
+        self._printed, self._printed_at = 0, time.monotonic()
+
+    def __enter__(self) -> Self:
+        if not self._silent and _on_terminal():
+            from rich.console import Console
+            from rich.progress import Progress, TimeElapsedColumn
+
+            console = Console(stderr=True, force_terminal=True)
+            bar: Any = Progress(
+                *Progress.get_default_columns()[:3], TimeElapsedColumn(), console=console
+            )
+            self._task, self._bar = bar.add_task("setting up", total=1.0), bar
+            bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def say(self, message: str) -> None:
+        if not self._silent:
+            print(message, file=sys.stderr, flush=True)
+
+    def advance(self, share: float, message: str) -> None:
+        if self._bar:
+            self._bar.update(self._task, completed=share, description=message)
+        elif int(share * LINES + 1e-9) > self._printed or time.monotonic() > self._printed_at + 60:
+            self._printed, self._printed_at = int(share * LINES + 1e-9), time.monotonic()
+            self.say(f"{share:4.0%}  {message}")

@@ -1,0 +1,202 @@
+"""Collects a run's rows, frames and checkpoints, and writes them if there is a folder."""
+
+import json
+import math
+import os
+import platform
+import time
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+from petsc4py import PETSc
+
+from tdt_fem import __version__
+from tdt_fem.arrays import Table
+from tdt_fem.errors import InputError, SolverError
+from tdt_fem.files import write_text
+from tdt_fem.parallel import from_root, on_root, together
+from tdt_fem.results import checkpoint, vtk
+from tdt_fem.results.folder import CASE, FIELDS, FORMAT_VERSION, HISTORY, SUMMARY, clear
+from tdt_fem.results.result import Result
+from tdt_fem.results.tables import csv_line, read_table, write_table
+from tdt_fem.solver.observer import Observer
+from tdt_fem.solver.state import Progress, State, Step
+
+
+class Recorder:
+    """All ranks call every method together."""
+
+    def __init__(self, observer: Observer, folder: Path | None, warnings: list[str]) -> None:
+        self.observer, self.model, self.comm = observer, observer.model, observer.comm
+        self.folder, self.case, self.warnings = folder, observer.model.case, warnings
+        self.rows: list[dict[str, float]] = []
+        self.frames: list[dict[str, Any]] = []
+        self.events: dict[str, float] = {}
+        self.tables: dict[str, Table] = {}
+        self._identity = from_root(self.comm, lambda: checkpoint.identify(self.case))
+        self._started = self.last_checkpoint = time.monotonic()
+
+    def start(self) -> None:
+        """Begin a new run, in place of any earlier one."""
+
+        def prepare(folder: Path) -> None:
+            self._write_summary(folder, "running")
+            clear(folder)
+            (folder / FIELDS).mkdir()
+            write_text(folder / CASE, self.case.to_toml())
+
+        self._on_root(prepare)
+
+    def resume(self, manifest: dict[str, Any]) -> None:
+        """Go back to a checkpoint, and drop the rows and frames that came after it."""
+        self.frames, self.events = manifest["frames"], manifest["progress"]["events"]
+
+        def rewind(folder: Path) -> list[dict[str, float]]:
+            try:
+                history = read_table(folder / HISTORY)
+            except ValueError:
+                history = {}
+            if len(history.get("gamma", ())) < manifest["rows"]:
+                raise InputError(
+                    f"{folder / HISTORY} is damaged or has lost rows, so the run cannot be "
+                    "resumed. Start again with --overwrite."
+                )
+            history = {name: column[: manifest["rows"]] for name, column in history.items()}
+            columns = (column.tolist() for column in history.values())
+            self.rows = [dict(zip(history, r, strict=True)) for r in zip(*columns, strict=True)]
+            self._write_summary(folder, "running")
+            self._write_series(folder)
+            write_table(folder / HISTORY, history)
+            write_text(folder / CASE, self.case.to_toml())
+            (folder / FIELDS).mkdir(exist_ok=True)
+            for path in (folder / FIELDS).glob("*_[0-9]*vtu*"):
+                if int(path.name.split(".")[path.name[0] == "."].split("_")[1]) >= len(self.frames):
+                    path.unlink()
+            return self.rows
+
+        self.rows = self.comm.bcast(self._on_root(rewind))
+
+    def add_row(self, state: State, step: Step | None, events: dict[str, float]) -> None:
+        row = self.observer.row(state, step)
+        if not all(map(math.isfinite, row.values())):
+            raise SolverError(
+                f"The solver failed at strain {state.gamma:.6g}: a result is not finite."
+            )
+        header = "" if self.rows else csv_line(row)
+        news, self.events = events != self.events, dict(events)
+
+        def append(folder: Path) -> None:
+            with (folder / HISTORY).open("a") as file:
+                file.write(header + csv_line(row.values()))
+            if news:
+                self._write_summary(folder, "running")
+
+        self._on_root(append)
+        self.rows.append(row)
+
+    def add_tables(self, state: State) -> None:
+        self.tables = {
+            "grains": self.observer.grain_table(state),
+            "boundaries": self.observer.boundary_table(state),
+        }
+        self._on_root(lambda f: [write_table(f / f"{n}.csv", t) for n, t in self.tables.items()])
+
+    def add_frame(self, state: State) -> None:
+        if self.folder is None:
+            return
+        frame = {"time": state.totals["time"], "gamma": state.gamma}
+        for series, fields in (
+            ("bulk", self.observer.bulk_fields),
+            ("boundaries", self.observer.boundary_fields),
+        ):
+            stem = f"{FIELDS}/{series}_{len(self.frames):04d}"
+            frame |= self._write_pieces(self.folder, series, stem, vtk.Piece(*fields(state)))
+        self.frames.append(frame)
+        self.add_tables(state)
+        self._on_root(lambda f: (self._write_series(f), self._write_summary(f, "running")))
+
+    def _write_pieces(
+        self, folder: Path, series: str, stem: str, piece: vtk.Piece
+    ) -> dict[str, Any]:
+        """One file a rank that has cells, and an index if there are several."""
+        ranks = np.flatnonzero(self.comm.allgather(piece.cells)).tolist()
+        names = {r: f"{stem}_{r}.vtu" if len(ranks) > 1 else f"{stem}.vtu" for r in ranks}
+        together(
+            self.comm, lambda: piece.write(folder / names[self.comm.rank]) if piece.cells else None
+        )
+        if len(ranks) <= 1:
+            return {series: names[ranks[0]]} if ranks else {}
+        pieces = [Path(name).name for name in names.values()]
+        on_root(self.comm, lambda: piece.write_index(folder / f"{stem}.pvtu", pieces))
+        return {series: f"{stem}.pvtu"}
+
+    def add_checkpoint(self, progress: Progress) -> None:
+        if self.folder is None:
+            return
+
+        def flush_history(folder: Path) -> None:
+            with (folder / HISTORY).open("a") as file:
+                os.fsync(file.fileno())
+
+        self._on_root(flush_history)
+        record = {"case": self._identity, "rows": len(self.rows), "frames": self.frames}
+        checkpoint.write(self.comm, self.folder, progress, self.model.keys(), record)
+        self.last_checkpoint = time.monotonic()
+
+    def finish(self, status: str, message: str = "") -> Result:
+        summary = self.comm.bcast(self._summary(status) | ({"message": message} if message else {}))
+        self._on_root(lambda folder: write_text(folder / SUMMARY, _json(summary)))
+        names = self.rows[0] if self.rows else {}
+        history = {name: np.array([row[name] for row in self.rows]) for name in names}
+        tables = (self.tables.get(name, {}) for name in ("grains", "boundaries"))
+        result = Result(summary, history, *tables, folder=self.folder)  # type: ignore[misc, arg-type]
+        vars(result)["case"] = self.case
+        return result
+
+    def _on_root(self, action: Any) -> Any:
+        return on_root(self.comm, lambda: action(self.folder)) if self.folder else None
+
+    def _write_series(self, folder: Path) -> None:
+        for series in ("bulk", "boundaries"):
+            if frames := [(f["time"], f[series]) for f in self.frames if series in f]:
+                vtk.write_series(folder / f"{series}.pvd", frames)
+
+    def _write_summary(self, folder: Path, status: str) -> None:
+        write_text(folder / SUMMARY, _json(self._summary(status)))
+
+    def _summary(self, status: str) -> dict[str, Any]:
+        domain = self.model.domain
+        return {
+            "format_version": FORMAT_VERSION,
+            "status": status,
+            "events": dict(sorted(self.events.items())),
+            "final": self.rows[-1] if self.rows else {},
+            "x_max": max((row["x_max"] for row in self.rows), default=0.0),
+            "dimension": domain.dim,
+            "loading": self.case.loading.mode,
+            "law": self.case.interface.law,
+            "shear_modulus_MPa": self.case.material.mu / 1e6,
+            "grains": len(domain.grain_ids),
+            "cells": domain.mesh.topology.index_map(domain.dim).size_global,
+            "steps": max(len(self.rows) - 1, 0),
+            "ranks": self.comm.size,
+            "seconds": round(time.monotonic() - self._started, 3),
+            "warnings": self.warnings,
+            "versions": {
+                "tdt_fem": __version__,
+                "dolfinx": dolfinx.__version__,
+                "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+                "mpi": "{} {}.{}.{}".format(MPI.get_vendor()[0], *MPI.get_vendor()[1]),
+                "numpy": np.__version__,
+                "python": platform.python_version(),
+            },
+            "frames": self.frames,
+        }
+
+
+def _json(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=2, allow_nan=False) + "\n"

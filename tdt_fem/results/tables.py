@@ -1,0 +1,49 @@
+"""CSV files of results. Numbers are written so that they read back exactly."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tdt_fem.arrays import Table
+from tdt_fem.files import write_text
+
+
+def csv_line(values: Iterable[Any]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(map(_cell, values))
+    return line.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value.item() if isinstance(value, np.generic) else value
+    text = " ".join(value.split())
+    # A leading apostrophe stops a spreadsheet from running the text as a formula.
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+
+
+def write_table(path: Path, table: Mapping[str, Any]) -> None:
+    rows = zip(*table.values(), strict=True)
+    write_text(path, csv_line(table) + "".join(map(csv_line, rows)))
+
+
+def read_table(path: Path) -> Table:
+    """The columns of a table. A last line cut short by a crash is left out."""
+    text = path.read_text(encoding="utf-8") if path.exists() else ""
+    header, *rows = [*csv.reader(text.split("\n")[:-1])] or [[]]
+    if any(len(row) != len(header) for row in rows):
+        raise ValueError(f"{path.name} has rows of unequal length")
+    return {name: _column([row[i] for row in rows]) for i, name in enumerate(header)}
+
+
+def _column(cells: list[str]) -> Any:
+    for kind in (int, float):
+        try:
+            return np.array([kind(cell) for cell in cells])
+        except ValueError:
+            continue
+    return np.array(cells)
