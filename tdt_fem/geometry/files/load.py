@@ -1,0 +1,84 @@
+"""From a mesh file to the grain mesh: read, triangulate, check, scale, orient and refine."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from tdt_fem.case.case import Case
+from tdt_fem.case.parsing import refuse
+from tdt_fem.case.sections import MAX_GRAINS, MeshFile
+from tdt_fem.geometry.files.abaqus import read_abaqus
+from tdt_fem.geometry.files.angles import grain_angles
+from tdt_fem.geometry.files.conformity import check_tiling, merge_coincident
+from tdt_fem.geometry.files.groups import outline_groups
+from tdt_fem.geometry.files.msh import read_msh
+from tdt_fem.geometry.files.raw import MAX_MESH_BYTES, Fault, RawMesh, faults_of, require_at_most
+from tdt_fem.geometry.files.refinement import mean_grain_size, refine
+from tdt_fem.geometry.files.triangles import triangulate
+from tdt_fem.geometry.files.vtu import read_vtu
+from tdt_fem.geometry.files.xdmf import read_xdmf
+from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.geometry.size_estimate import require_memory
+from tdt_fem.text import decode, read_bytes
+
+GRAIN_SIZES = (10.0, 1e8)  # in b; in copper, 2.6 nm to 26 mm
+
+
+def mesh_from_file(case: Case, geometry: MeshFile) -> GrainMesh:
+    """The user's mesh as linear triangles in b, with its bounding box starting at 0."""
+    path = Path(geometry.path)
+    with faults_of(path):
+        raw = _read(path, geometry.grain_tag)
+        as_read = triangulate(raw)
+        require_memory(case, len(as_read.cells))
+        grain_ids, cell_grain = np.unique(as_read.grains, return_inverse=True)
+        require_at_most(len(grain_ids), MAX_GRAINS, "grains")
+        joined, number = merge_coincident(as_read, raw.notes)
+        check_tiling(joined, raw.notes)
+        points = joined.points - joined.points.min(axis=0)
+        mesh = GrainMesh(points, joined.cells, cell_grain, grain_ids, np.zeros(len(grain_ids)))
+        mesh = replace(
+            mesh,
+            points=points * _scale(case, geometry, mean_grain_size(mesh)),
+            groups=outline_groups(raw, mesh, as_read.node_ids, number),
+            angles=grain_angles(geometry, raw, grain_ids),
+        )
+    if case.mesh.refine:
+        return refine(case, replace(mesh, notes=tuple(raw.notes)))
+    if case.mesh.scale != 1 or case.mesh.boundary_size or case.mesh.max_size:
+        raw.notes.append("The sizes in [mesh] act on a mesh file only with mesh.refine = true.")
+    return replace(mesh, notes=tuple(raw.notes))
+
+
+def _read(path: Path, grain_tag: str | None) -> RawMesh:
+    data, suffix = read_bytes(path, MAX_MESH_BYTES), path.suffix.lower()
+    if not data.strip():
+        raise Fault("it is empty. Export the mesh again")
+    if suffix.startswith(".msh") or data.startswith(b"$MeshFormat"):
+        return read_msh(data, str(path), grain_tag)
+    if suffix == ".inp":
+        return read_abaqus(decode(data, path), path, grain_tag)
+    if suffix == ".vtu":
+        return read_vtu(data, str(path), grain_tag)
+    if suffix in (".xdmf", ".xmf"):
+        return read_xdmf(decode(data, path), path, grain_tag)
+    raise Fault(
+        "this kind of file is not read. Give a mesh as Gmsh or Neper .msh, Abaqus .inp, .xdmf "
+        "or .vtu"
+    )
+
+
+def _scale(case: Case, geometry: MeshFile, grain_size: float) -> float:
+    """Burgers vectors in one mesh unit."""
+    scale, b = case.material.in_b(geometry.unit), case.material.b
+    if not GRAIN_SIZES[0] <= grain_size * scale <= GRAIN_SIZES[1]:
+        raise refuse(
+            "geometry.unit",
+            geometry.unit,
+            f"the grains of {geometry.path} would be {grain_size * scale * b:.2g} m across, and "
+            f"must be between {GRAIN_SIZES[0]:g} b and 1e{math.log10(GRAIN_SIZES[1]):g} b. They "
+            f'are {grain_size:.3g} mesh units across, so "{1 / grain_size:.2g} um" makes them 1 µm',
+        )
+    return scale
