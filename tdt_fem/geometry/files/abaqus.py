@@ -32,7 +32,7 @@ _SOLID = re.compile(r"(?:D?C|DCC|AC|COH|Q|EC)3D.*|SC[68].*")
 _GENERATORS = {"ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy"}
 _COMMENT = re.compile(r"(?m)^[ \t]*\*\*.*\n?")
 _INCLUDE = re.compile(r"(?im)^[ \t]*\*include\b(.*)")
-_KEYWORD = re.compile(r"(?m)^[ \t]*\*(.*(?:,[ \t]*\n[ \t]*[A-Za-z ]{1,30}=.*)*)")
+_KEYWORD = re.compile(r"(?m)^[ \t]*\*(.*(?:\n[ \t]*+[A-Za-z ]{1,30}=.*)*)")  # and its continuations
 
 Options = dict[str, str]
 

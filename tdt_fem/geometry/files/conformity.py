@@ -57,6 +57,8 @@ def check_tiling(mesh: Triangles, notes: list[str]) -> None:
     _check_folds(mesh, ends)
     free, pairs = _pairing(ends)
     _check_outline(mesh, ends[free], free // 3)
+    _check_pinches(mesh, ends[free], free // 3)
+    _check_turns(mesh)
     neighbours = pairs // 3
     piece = _components(len(mesh.cells), neighbours)
     if piece.max() > 0:
@@ -111,18 +113,22 @@ def _check_folds(mesh: Triangles, ends: Ints) -> None:
     order = np.argsort(keys, kind="stable")
     if (same := np.flatnonzero(np.diff(keys[order]) == 0)).size:
         raise _overlap(mesh, order[same[0]] // 3, order[same[0] + 1] // 3)
+
+
+def _check_turns(mesh: Triangles) -> None:
+    """The angles at a node add up to a full turn at most."""
     corners = mesh.points[mesh.cells]
     ahead, behind = (np.roll(corners, step, axis=1) - corners for step in (-1, 1))
     angles = np.arctan2(cross(ahead, behind), (ahead * behind).sum(axis=-1))
     turns = np.bincount(mesh.cells.ravel(), angles.ravel()) / (2 * np.pi)
-    if turns.max() > 1.01:
+    if turns.max() > 1 + 1e-6:
         raise Fault(f"the cells around node {mesh.node_ids[turns.argmax()]} overlap. Mesh again")
 
 
 def _nearby(middles: Floats, lengths: Floats) -> tuple[Ints, Ints]:
     """Pairs of sides that may touch. Each such pair comes at least with the longer one first."""
     tree, reach = KDTree(middles), 1.01 * lengths
-    budget, found = 1_000_000 + MAX_NEIGHBOURS * len(middles), []
+    budget, found = 1_000_000 + MAX_NEIGHBOURS * len(middles), list[Ints]()
     for start in range(0, len(middles), 64):
         near = tree.query_ball_point(middles[start : start + 64], reach[start : start + 64])
         budget -= sum(map(len, near))
@@ -170,3 +176,13 @@ def _check_outline(mesh: Triangles, ends: Ints, cells: Ints) -> None:
     crossed = np.flatnonzero(straddles & (crossing > 1e-9) & (crossing < 1 - 1e-9))
     if crossed.size:
         raise _overlap(mesh, cells[first[crossed[0]]], cells[second[crossed[0]]])
+
+
+def _check_pinches(mesh: Triangles, ends: Ints, cells: Ints) -> None:
+    """Around a node, sides of the outline leave and arrive in turn, unless cells overlap."""
+    nodes = ends.ravel()
+    spans = mesh.points[ends[:, ::-1].ravel()] - mesh.points[nodes]
+    order = np.lexsort((np.arctan2(spans[:, 1], spans[:, 0]), nodes))
+    twice = np.flatnonzero((np.diff(nodes[order]) == 0) & (np.diff(order % 2) == 0))
+    if twice.size:
+        raise _overlap(mesh, cells[order[twice[0]] // 2], cells[order[twice[0] + 1] // 2])

@@ -45,6 +45,8 @@ def mesh_from_file(case: Case, geometry: MeshFile) -> GrainMesh:
             groups=outline_groups(raw, mesh, as_read.node_ids, number),
             angles=grain_angles(geometry, raw, grain_ids),
         )
+    if len(grain_ids) == 1:
+        raw.notes.append("All cells are in one grain, so there are no grain boundaries.")
     if case.mesh.refine:
         return refine(case, replace(mesh, notes=tuple(raw.notes)))
     if case.mesh.scale != 1 or case.mesh.boundary_size or case.mesh.max_size:

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
 from tdt_fem.arrays import Floats, Ints
 from tdt_fem.errors import InputError
 
@@ -45,7 +43,7 @@ def require_at_most(count: int, limit: int, what: str) -> None:
 def listed(items: Iterable[object]) -> str:
     """The first few items, for a message."""
     first = [str(item)[:40] for item in islice(items, 7)]
-    return ", ".join(first[:6]) + (", ..." if first[6:] else "")
+    return ", ".join(first[:6]) + (" and more" if first[6:] else "")
 
 
 def counted(count: int, noun: str) -> str:

@@ -53,6 +53,8 @@ def read_table(path: Path, geometry: MeshFile, grain_ids: Ints, notes: list[str]
     if descriptor != "planar":
         reading += ", active" if inverted else ", passive"
     if id_column is None:
+        if descriptor == "planar" and not header and np.isin(grain_ids, values).all():
+            raise Fault('its only column repeats the grain ids. Add angles, or the header "angle"')
         ids, matching = _ids_by_position(path, header, records, columns, grain_ids)
     else:
         ids, matching = _ids(records, id_column), "matched by id"
@@ -99,8 +101,8 @@ def _parts(rows: list[Row], grain_ids: Ints) -> tuple[Header | None, list[Row], 
 
 def _is_data(row: Row, delimiter: str) -> bool:
     """Titles have numbers too, but not as many as words."""
-    fields = [] if row.is_comment else [f for f in fields_of(row, delimiter) if f]
-    found = [is_number(field.rstrip("° ")) for field in fields]
+    fields = [] if row.is_comment else [f.rstrip("° ") for f in fields_of(row, delimiter) if f]
+    found = list(map(is_number, fields))
     if delimiter == " " or not any(found):
         return 2 * sum(found) > len(found) or found[:2] == [True, True] or _is_named_row(fields)
     return found[0] or 2 * sum(found) > len(found) or not re.search(r"[:=]", row.text)
@@ -121,11 +123,9 @@ def _find_header(before: list[Row], delimiter: str, width: int) -> tuple[Header 
         is_prose = descriptors_in_remarks([row]) or is_unit_row(row)
         if (fits or is_delimited) and header.descriptors():
             return header, at
-        if (
-            len(header.labels) == width > 1
-            and not is_prose
-            and (header.id_column() is not None or (is_delimited and at == len(before) - 1))
-        ):
+        if len(header.labels) != width or is_prose or any(map(is_number, header.labels)):
+            continue
+        if header.id_column() is not None or (at == len(before) - 1 and not row.is_comment):
             return header, at
     return None, len(before)
 

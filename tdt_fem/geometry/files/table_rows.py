@@ -28,7 +28,7 @@ class Row(NamedTuple):
 def table_rows(text: str) -> list[Row]:
     """The lines that hold anything."""
     require_at_most(text.count("\n"), 3 * MAX_ROWS, "lines")
-    rows = []
+    rows: list[Row] = []
     for number, line in enumerate(text.split("\n"), 1):
         require_at_most(len(line), MAX_LINE, "characters in a line")
         if not line.isascii():

@@ -95,7 +95,7 @@ def line_sets(cells: Cells, tags: Array) -> dict[str, Ints]:
     lines = np.flatnonzero(cells.corners == 2)
     if tags.size != len(cells.starts) or not are_whole(tags[lines]):
         return {}
-    ends = cells.nodes[cells.starts[lines, None] + [0, 1]]
+    ends = cells.nodes[cells.starts[lines, None] + np.arange(2)]
     return {str(tag): part for tag, part in grouped(tags[lines].astype(np.int64), ends)}
 
 

@@ -114,7 +114,7 @@ class _Arrays:
                 text = b"".join(base64.b64decode(run, validate=True) for run in runs)
             payload = self._inflate(text) if self.compressor else self._plain(text)
             self.unpacked += len(payload)
-            return np.frombuffer(payload, np.dtype(kind.lower()).newbyteorder(self.order))  # type: ignore[call-overload]
+            return np.frombuffer(payload, self.order + np.dtype(kind.lower()).str[1:])
         except (ValueError, OverflowError, binascii.Error, zlib.error, lzma.LZMAError):
             raise damaged(f"{where} cannot be decoded") from None
 
