@@ -60,6 +60,12 @@ def test_surfaces_stand_in_for_missing_physical_groups(tmp_path):
     assert "no physical surfaces" in mesh.notes[0]
 
 
+def test_a_name_at_odds_with_its_number_is_noted(tmp_path):
+    names = '$PhysicalNames\n2\n2 3 "Grain_3"\n2 7 "Grain_12"\n$EndPhysicalNames\n'
+    mesh = load(write(tmp_path / "a.msh", msh_text(extra=names)))
+    assert "Grain_12 is grain 7" in mesh.notes[0]
+
+
 def test_abaqus_as_typed(tmp_path):
     mesh = load(write(tmp_path / "a.inp", INP))
     assert_two_squares(mesh)

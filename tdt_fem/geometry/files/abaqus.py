@@ -23,7 +23,7 @@ from tdt_fem.geometry.files.scanning import numbers, rows, whole
 from tdt_fem.text import decode, read_bytes
 
 MAX_INCLUDES = 1000
-MEMBERS_PER_BYTE = 20  # `generate` and sets of sets can name far more ids than they take bytes
+MEMBERS_PER_BYTE = 2  # `generate` and sets of sets can name far more ids than they take bytes
 
 _PLANE = re.compile(r"(?:CPEG?|CPS|CG?AX|D?C2D|DCC2D|DCAX|AC2D|M3D|SFM3D|R3D|STRI|D?S)([34689]).*")
 _LINE = re.compile(r"(?:T[23]D|DC1D|R2D|RB[23]D)([23]).*")
@@ -39,7 +39,7 @@ Options = dict[str, str]
 
 def read_abaqus(text: str, path: Path, grain_tag: str | None) -> RawMesh:
     text = _with_includes(text, path.parent, {path.resolve(): len(text)})
-    deck = _Deck(budget=1_000_000 + MEMBERS_PER_BYTE * len(text))
+    deck = _Deck(budget=10_000_000 + MEMBERS_PER_BYTE * len(text))
     for keyword, options, body in _cards(text):
         deck.read(keyword, options, body)
     return deck.mesh(grain_tag)

@@ -9,7 +9,7 @@ import numpy as np
 from tdt_fem.arrays import Ints
 from tdt_fem.geometry.files.raw import NO_GRAIN, Fault, counted, listed
 
-_GRAIN_STEM = re.compile(r".*grain.*|(face|poly|physicalsurface)#")
+_GRAIN_STEM = re.compile(r"[^#]{0,40}grain[^#]{0,40}#.*|(face|poly|physicalsurface)#")
 
 
 class CellSet(NamedTuple):
@@ -95,6 +95,14 @@ def _ids(sets: list[CellSet], notes: list[str]) -> list[int]:
     """The sets' own numbers, else the number that tells their names apart, else 1, 2, ..."""
     own = [one.number for one in sets if one.number is not None]
     if len(own) == len(sets):
+        for one in sets:
+            in_name = set(map(int, re.findall(r"[0-9]{1,15}", one.name)))
+            if in_name and one.number not in in_name:
+                notes.append(
+                    "Grain ids are the groups' numbers, not those in their names: "
+                    f"{one.name[:40]} is grain {one.number}."
+                )
+                break
         return own
     in_names = (map(int, re.findall(r"[0-9]{1,15}", one.name)) for one in sets)
     for column in zip(*in_names, strict=False):

@@ -123,9 +123,13 @@ def _find_header(before: list[Row], delimiter: str, width: int) -> tuple[Header 
         is_prose = descriptors_in_remarks([row]) or is_unit_row(row)
         if (fits or is_delimited) and header.descriptors():
             return header, at
-        if len(header.labels) != width or is_prose or any(map(is_number, header.labels)):
+        is_title = any(label[:1].isdigit() for label in header.labels)
+        if len(header.labels) != width or is_prose or is_title:
             continue
-        if header.id_column() is not None or (at == len(before) - 1 and not row.is_comment):
+        is_split_alike = is_delimited or delimiter == " "
+        if header.id_column() is not None or (
+            at == len(before) - 1 and is_split_alike and not row.is_comment
+        ):
             return header, at
     return None, len(before)
 

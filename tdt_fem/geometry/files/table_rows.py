@@ -11,6 +11,7 @@ from tdt_fem.text import NUMBER
 MAX_TABLE_BYTES = 200_000_000
 MAX_ROWS = 1_000_000
 MAX_LINE = 20_000
+MAX_COLUMNS = 500
 
 _COMMENT = re.compile(r"""["']?(?:#+|%+|//|!)""")
 _DATA = re.compile(
@@ -73,4 +74,5 @@ def fields_of(row: Row, delimiter: str) -> list[str]:
     fields = [field.strip().strip("'") for field in fields]
     while fields and not fields[-1]:
         fields.pop()
+    require_at_most(len(fields), MAX_COLUMNS, "columns")
     return fields

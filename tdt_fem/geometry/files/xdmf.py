@@ -36,6 +36,7 @@ from tdt_fem.geometry.files.tagged import (
 )
 from tdt_fem.text import read_bytes
 
+MAX_TOPOLOGIES = 1000
 MAX_COMPRESSION = 2000  # of an HDF5 data set; gzip cannot reach it
 
 _SHAPES = {  # name -> code in a mixed topology, corners, nodes
@@ -59,14 +60,17 @@ def read_xdmf(text: str, path: Path, grain_tag: str | None) -> RawMesh:
     geometries, topologies = list(root.iter("Geometry")), list(root.iter("Topology"))
     if not geometries or not topologies:
         raise Fault("it has no <Geometry> or no <Topology>. Save the mesh with its grain ids")
-    if len({"".join(geometry.itertext()).strip() for geometry in geometries}) > 1:
+    if len(set(map(_content, geometries))) > 1:
         raise Fault("it holds several meshes. Save one mesh to a file")
-    cells = {topology: _cells(topology, folder) for topology in topologies}
-    planes = {topology: int((one.corners > 2).sum()) for topology, one in cells.items()}
-    found: dict[str, tuple[Element, Element]] = {}
+    distinct = {_content(topology): topology for topology in topologies}  # time steps repeat one
+    require_at_most(len(distinct), MAX_TOPOLOGIES, "topologies")
+    cells = {key: _cells(topology, folder) for key, topology in distinct.items()}
+    planes = {key: int((one.corners > 2).sum()) for key, one in cells.items()}
+    main = next(iter(distinct))
+    found: dict[str, tuple[str, Element]] = {}
     lines: dict[str, Ints] = {}
     for grid in grids:
-        topology = next(grid.iter("Topology"), topologies[0])  # or it includes the mesh's
+        topology = next(map(_content, grid.iterfind("Topology")), main)  # or it includes the mesh's
         for item in grid.iterfind("Attribute[@Center='Cell']"):
             if not planes[topology]:
                 lines |= line_sets(cells[topology], _values(item, folder))
@@ -83,6 +87,10 @@ def read_xdmf(text: str, path: Path, grain_tag: str | None) -> RawMesh:
     raw = tagged_mesh(_points(geometries[0], folder), cells[topology], readers[tag](), tag, notes)
     raw.line_sets |= lines
     return raw
+
+
+def _content(element: Element) -> str:
+    return (element.findtext("DataItem") or "").strip()
 
 
 def _values(parent: Element, folder: Path) -> Array:
