@@ -26,8 +26,6 @@ GET_GMSH = (
     "apt-get install libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1."
 )
 GET_RENDERING = "On Debian or Ubuntu run apt-get install libegl1 libgl1 libgl1-mesa-dri."
-# Set by mpiexec of MPICH and Intel MPI, of Open MPI, and by MVAPICH.
-LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
 
 
 def one_blas_thread() -> None:
@@ -47,6 +45,12 @@ def needs_stack() -> Iterator[None]:
         raise SetupError(f"DOLFINx 0.11 is not usable here ({error}). {GET_DOLFINX}") from None
 
 
+def cache_folder() -> Path:
+    """Where compiled forms are kept."""
+    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(os.environ.get("TDT_FEM_CACHE") or Path(base, "tdt-fem"))
+
+
 def require_compiler() -> str:
     """The path of the C compiler that forms are built with."""
     command = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")[0]
@@ -60,21 +64,30 @@ def require_compiler() -> str:
 
 def require_matching_launcher(ranks: int) -> None:
     """An mpiexec from another MPI starts N separate runs, each of which sees one rank."""
-    for name in LAUNCHER_SIZES:
-        started = os.environ.get(name, "1")
-        if ranks == 1 and started.isdigit() and int(started) > 1:
-            beside = Path(sysconfig.get_path("scripts"), "mpiexec")
-            remedy = beside if beside.exists() else "the mpiexec that mpi4py was built with"
-            raise SetupError(
-                f"mpiexec started {started} processes, but each sees only itself: it belongs to "
-                f"another MPI than mpi4py's. Use {remedy}."
-            )
+    if ranks == 1 and (started := launched_ranks()) > 1:
+        raise SetupError(
+            f"mpiexec started {started} processes, but each sees only itself: it belongs to "
+            f"another MPI than mpi4py's. {use_matching_launcher()}"
+        )
+
+
+def use_matching_launcher() -> str:
+    beside = Path(sysconfig.get_path("scripts"), "mpiexec")
+    return f"Use {beside if beside.exists() else 'the mpiexec that mpi4py was built with'}."
+
+
+def _from_launcher(names: tuple[str, ...], default: int) -> int:
+    return next((int(os.environ[n]) for n in names if os.environ.get(n, "").isdigit()), default)
+
+
+def launched_ranks() -> int:
+    """How many processes mpiexec started, known without starting MPI."""
+    return _from_launcher(("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE"), 1)
 
 
 def launcher_rank() -> int:
     """This process's rank according to mpiexec or srun, known without starting MPI."""
-    names = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK")
-    return next((int(os.environ[n]) for n in names if os.environ.get(n, "").isdigit()), 0)
+    return _from_launcher(("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK"), 0)
 
 
 def import_gmsh() -> Any:

@@ -54,9 +54,15 @@ class Reporter:
         if not self._silent:
             print(message, file=sys.stderr, flush=True)
 
-    def advance(self, share: float, message: str) -> None:
+    def show(self, share: float, message: str) -> None:
+        """Move the bar, if there is one."""
         if self._bar:
             self._bar.update(self._task, completed=share, description=message)
-        elif int(share * LINES + 1e-9) > self._printed or time.monotonic() > self._printed_at + 60:
-            self._printed, self._printed_at = int(share * LINES + 1e-9), time.monotonic()
+
+    def advance(self, share: float, message: str) -> None:
+        """Move the bar, or now and then print a line."""
+        self.show(share, message)
+        line, now = int(share * LINES + 1e-9), time.monotonic()
+        if not self._bar and (line > self._printed or now > self._printed_at + 60):
+            self._printed, self._printed_at = line, now
             self.say(f"{share:4.0%}  {message}")

@@ -18,7 +18,8 @@ from tdt_fem.installation import require_matching_launcher
 from tdt_fem.parallel import from_root, no_hang, on_root, together
 from tdt_fem.progress import Reporter, warn
 from tdt_fem.results import checkpoint
-from tdt_fem.results.folder import CASE, locked, require_writable
+from tdt_fem.results.folder import locked, require_writable
+from tdt_fem.results.identity import require_same_case
 from tdt_fem.results.recorder import Recorder
 from tdt_fem.results.result import Result
 from tdt_fem.solver.domain import Domain
@@ -53,7 +54,9 @@ def run(
         if folder:
             on_root(comm, lambda: stack.enter_context(locked(folder)))
             on_root(comm, lambda: require_writable(folder, resume or overwrite))
-            manifest = from_root(comm, lambda: _last_checkpoint(folder, solved) if resume else None)
+            if resume:
+                on_root(comm, lambda: require_same_case(folder, solved))
+                manifest = from_root(comm, lambda: checkpoint.read_manifest(folder))
         with Reporter(quiet or comm.rank > 0) as reporter:
             stepper, recorder = _set_up(comm, solved, folder, manifest, reporter)
             try:
@@ -65,15 +68,6 @@ def run(
         if folder and plots:
             on_root(comm, result.plot)
         return result
-
-
-def _last_checkpoint(folder: Path, case: Case) -> dict[str, Any] | None:
-    manifest = checkpoint.read_manifest(folder, case)
-    if manifest is None and (folder / CASE).exists():  # starting over must not lose another case
-        checkpoint.require_same_case(
-            folder, checkpoint.identify(Case.from_file(folder / CASE)), case
-        )
-    return manifest
 
 
 def _set_up(

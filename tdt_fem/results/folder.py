@@ -15,10 +15,11 @@ FORMAT_VERSION = 1  # of results and checkpoints alike
 
 SUMMARY, HISTORY, CASE = "summary.json", "history.csv", "case.toml"
 FIELDS, PLOTS, CHECKPOINT = "fields", "plots", "checkpoint"
+MANIFEST = f"{CHECKPOINT}/manifest.json"
 _LOCK = ".lock"
-# The checkpoint goes first, so that a folder half cleared is never resumed.
-_CONTENTS = (CHECKPOINT, HISTORY, CASE, FIELDS, PLOTS)
-_CONTENTS_AND_TABLES = (*_CONTENTS, "grains.csv", "boundaries.csv", "bulk.pvd", "boundaries.pvd")
+# The manifest goes first, so that a folder half cleared is never resumed.
+_CONTENTS = (MANIFEST, CHECKPOINT, HISTORY, CASE, FIELDS, PLOTS, "bulk.pvd", "boundaries.pvd")
+TABLES = ("grains.csv", "boundaries.csv")
 
 
 @contextmanager
@@ -55,7 +56,7 @@ def in_use(folder: Path) -> bool:
 
 def require_writable(folder: Path, may_replace: bool) -> None:
     """Refuse a folder where a run would destroy something that it was not told to."""
-    present = [name for name in (SUMMARY, *_CONTENTS_AND_TABLES) if (folder / name).exists()]
+    present = [name for name in (SUMMARY, *_CONTENTS, *TABLES) if (folder / name).exists()]
     if not present:
         return
     try:
@@ -74,7 +75,7 @@ def require_writable(folder: Path, may_replace: bool) -> None:
 
 def clear(folder: Path) -> None:
     """Remove an earlier run's files, and no others. Its summary is left to be replaced."""
-    for name in _CONTENTS_AND_TABLES:
+    for name in (*_CONTENTS, *TABLES):
         path = folder / name
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)

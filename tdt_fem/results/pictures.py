@@ -1,4 +1,4 @@
-"""Off-screen pyvista pictures of a 2D run's last frame. `plots.render` runs this as a program."""
+"""Off-screen pyvista pictures of a 2D run's last frame. `plots` runs this as a program."""
 
 import sys
 from collections.abc import Iterator
@@ -36,7 +36,7 @@ def _pictures(result: Result, bulk: Any, boundaries: Any) -> Iterator[Picture]:
     mpa = result.summary["shear_modulus_MPa"]
     component, axes = (3, "xy") if result.summary["loading"] == "shear" else (1, "yy")
     yield Picture(
-        "grains", "Grain angle (degrees), and ids", bulk["angle"] % 180, colours="twilight"
+        "grains", "Grain ids and angles (degrees)", bulk["angle"] % 180, colours="twilight"
     )
     yield Picture(
         "displacement", "Displacement (nm)", 1e3 * np.linalg.norm(bulk["displacement"], axis=1)
@@ -64,7 +64,7 @@ def _colouring(picture: Picture) -> dict[str, Any]:
             "cmap": list(STATES.values()),
             "clim": (-0.5, 2.5),
             "annotations": dict(enumerate(STATES)),
-            "scalar_bar_args": bar | {"n_labels": 0},
+            "scalar_bar_args": bar | {"n_labels": 0, "position_y": 0.04, "height": 0.05},
         }
     if picture.colours:
         return {"cmap": picture.colours, "clim": (0, 180), "scalar_bar_args": bar}
@@ -137,7 +137,7 @@ def draw(folder: Path) -> None:
         boundaries.points[:, 2] *= 2
     for picture in list(_pictures(result, bulk, boundaries)):
         mesh = (boundaries if picture.on_boundaries else bulk).copy(deep=False)
-        title = f"{picture.title} at strain {result.frames[-1]:g}"
+        title = f"{picture.title}, at strain {result.frames[-1]:g}"
         actors = [
             plotter.add_mesh(
                 mesh,
@@ -168,4 +168,4 @@ def probe() -> None:
 
 
 if __name__ == "__main__":
-    draw(Path(sys.argv[1])) if sys.argv[1:] else probe()
+    draw(Path(sys.argv[1]))

@@ -28,7 +28,7 @@ def plot_run(result: "Result", folder: Path) -> list[Path]:
     _densities(result, plots / "densities.png")
     if result.frames and result.summary["dimension"] == 1:
         _profiles(result, plots / "profiles.png")
-    elif result.frames and (failure := render(str(folder))):
+    elif result.frames and (failure := _render(folder)):
         warn(
             f"No field pictures were drawn ({failure}). {GET_RENDERING} "
             f"Then run tdt-fem plot {folder}. The fields open in ParaView as they are."
@@ -36,9 +36,9 @@ def plot_run(result: "Result", folder: Path) -> list[Path]:
     return sorted(plots.glob("*.png"))
 
 
-def render(*arguments: str) -> str | None:
+def _render(folder: Path) -> str | None:
     """Run the pictures module, and say why if it fails. Without OpenGL, VTK kills its process."""
-    command = [sys.executable, "-m", "tdt_fem.results.pictures", *arguments]
+    command = [sys.executable, "-m", "tdt_fem.results.pictures", str(folder)]
     environment = os.environ | {"PYVISTA_OFF_SCREEN": "true"}
     done = subprocess.run(command, capture_output=True, text=True, env=environment)
     if done.returncode == 0:

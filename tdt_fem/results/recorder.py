@@ -21,6 +21,7 @@ from tdt_fem.files import write_text
 from tdt_fem.parallel import from_root, on_root, together
 from tdt_fem.results import checkpoint, vtk
 from tdt_fem.results.folder import CASE, FIELDS, FORMAT_VERSION, HISTORY, SUMMARY, clear
+from tdt_fem.results.identity import identify
 from tdt_fem.results.result import Result
 from tdt_fem.results.tables import csv_line, read_table, write_table
 from tdt_fem.solver.observer import Observer
@@ -37,7 +38,7 @@ class Recorder:
         self.frames: list[dict[str, Any]] = []
         self.events: dict[str, float] = {}
         self.tables: dict[str, Table] = {}
-        self._identity = from_root(self.comm, lambda: checkpoint.identify(self.case))
+        self._identity = from_root(self.comm, lambda: identify(self.case))
         self._started = self.last_checkpoint = time.monotonic()
 
     def start(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tdt_fem.arrays import Table
 from tdt_fem.errors import InputError
-from tdt_fem.results.folder import CASE, HISTORY, SUMMARY, in_use, read_versioned
+from tdt_fem.results.folder import CASE, HISTORY, SUMMARY, TABLES, in_use, read_versioned
 from tdt_fem.results.tables import read_table
 
 if TYPE_CHECKING:
@@ -101,9 +101,7 @@ def load(folder: str | Path) -> Result:
     if summary["status"] == "running" and not in_use(folder):
         summary["status"] = "interrupted"
     try:
-        history, grains, boundaries = (
-            read_table(folder / name) for name in (HISTORY, "grains.csv", "boundaries.csv")
-        )
+        history, grains, boundaries = (read_table(folder / name) for name in (HISTORY, *TABLES))
     except (OSError, ValueError) as error:
         raise InputError(f"The results in {folder} are damaged: {error}.") from None
     if len(history.get("gamma", ())):  # after a kill, the history is ahead of the summary

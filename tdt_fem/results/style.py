@@ -38,6 +38,7 @@ def panels(path: Path, *titles: str, width: float = 5.0) -> Iterator[Any]:
         axes = figure.subplots(1, len(titles), squeeze=False)[0]
         for ax, title in zip(axes, titles, strict=True):
             ax.set_title(title, pad=14)
+            ax.locator_params(axis="x", nbins=6)
         yield axes
         path.parent.mkdir(exist_ok=True)
         with replacing(path) as file:
@@ -51,14 +52,15 @@ def zoom(ax: Any, place: tuple[float, ...], x_range: tuple[float, float]) -> Any
         x, y = map(np.asarray, line.get_data())
         (copy,) = inset.plot(x, y)
         copy.update_from(line)
-        copy.set(transform=inset.transData, clip_box=inset.bbox)
+        copy.set(transform=inset.transData, clip_box=inset.bbox, markevery=line.get_markevery())
         heights += [*y[(x >= x_range[0]) & (x <= x_range[1])]]
         heights += [*np.interp(x_range, x, y)] if len(x) > 3 else []
     margin = 0.08 * np.ptp(heights) or 1e-12
     inset.set(xlim=x_range, ylim=(min(heights) - margin, max(heights) + margin))
     inset.tick_params(labelsize=7)
     inset.locator_params(nbins=4)
-    inset.yaxis.get_offset_text().set_size(7)
+    for axis in (inset.xaxis, inset.yaxis):
+        axis.get_offset_text().set_size(7)
     return inset
 
 
@@ -67,6 +69,7 @@ def mark_events(
 ) -> None:
     """Label P1, P2 and P3 on a curve of `values` against strain."""
     strain = history["gamma"]
+    ax.margins(y=0.08)
     for name, gamma in events.items():
         spanned = np.flatnonzero((strain[:-1] - gamma) * (strain[1:] - gamma) <= 0)
         if len(spanned):  # on a path that passes this strain again, the label marks the first time

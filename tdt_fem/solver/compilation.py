@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -18,16 +17,11 @@ from dolfinx import fem
 
 from tdt_fem.errors import SetupError
 from tdt_fem.files import lock
-from tdt_fem.installation import require_compiler
+from tdt_fem.installation import cache_folder, require_compiler
 from tdt_fem.parallel import together
 
 _KERNEL = """int update_nodes(const double *, int, int, const double *, const double *,
     const double *, double *, double *, double *, double *, double *);"""
-
-
-def cache_folder() -> Path:
-    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(os.environ.get("TDT_FEM_CACHE") or Path(base, "tdt-fem"))
 
 
 @contextmanager

@@ -1,0 +1,214 @@
+"""`tdt-fem sweep`: one run for each combination of values, each in a process of its own.
+
+The members share the form cache, whose lock lets only the first of them compile.
+"""
+
+import hashlib
+import itertools
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+from typing import IO, Any
+
+from tdt_fem.case.case import Case, parse_value
+from tdt_fem.errors import InputError, Interrupted, SolverError
+from tdt_fem.installation import launched_ranks
+from tdt_fem.progress import Reporter, warn
+from tdt_fem.results.folder import locked
+from tdt_fem.results.identity import identify, stored_identity
+from tdt_fem.results.result import Result, load
+from tdt_fem.results.tables import write_table
+
+MAX_MEMBERS = 10_000
+MOST_LABELS = 24
+
+
+@dataclass
+class Member:
+    texts: dict[str, str]  # the varied keys, with their values as typed
+    folder: Path
+    case: Case | None = None
+    status: str = "waiting"
+    message: str = ""
+
+    @property
+    def label(self) -> str:
+        return ", ".join(f"{key.rpartition('.')[2]} = {text}" for key, text in self.texts.items())
+
+    def result(self) -> Result | None:
+        """What the folder holds of this member, finished or not."""
+        with suppress(InputError):
+            if self.case and stored_identity(self.folder) == identify(self.case):
+                return load(self.folder)
+        return None
+
+
+def split_values(text: str) -> list[str]:
+    """Split at the commas that are outside brackets and quotes."""
+    values, depth, quote = [""], 0, ""
+    for character in text:
+        if quote:
+            quote = "" if character == quote else quote
+        elif character in "\"'":
+            quote = character
+        elif character == "," and depth == 0:
+            values.append("")
+            continue
+        else:
+            depth += (character in "[{") - (character in "]}")
+        values[-1] += character
+    values = [value.strip() for value in values]
+    if depth or quote or not all(values):
+        raise InputError(f"--vary ...={text}: a value is empty, or a bracket or quote is open.")
+    return list(dict.fromkeys(values))
+
+
+def run_sweep(
+    path: Path,
+    fixed: dict[str, str],
+    varied: dict[str, str],
+    out: Path,
+    jobs: int | None = None,
+    quiet: bool = False,
+) -> None:
+    if launched_ranks() > 1:
+        raise InputError("A sweep starts its own processes. Run it without mpiexec.")
+    members = list(_members(path, fixed, varied, out))
+    invalid = [member for member in members if member.case is None]
+    if len(invalid) == len(members):
+        raise InputError(invalid[0].message)
+    for member in invalid:
+        warn(f"{member.label} is left out: {member.message}")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with locked(out), Reporter(quiet) as reporter:
+        waiting = []
+        for member in members:
+            if (result := member.result()) and result.status == "complete":
+                member.status = "complete"
+                reporter.say(f"{member.label}: already complete, skipped")
+            elif member.case:
+                waiting.append(member)
+        _run_all(waiting, jobs or cores or 1, reporter)
+        _report(members, out)
+        reporter.say(f"The table and the plot are {out / 'sweep.csv'} and {out / 'sweep.png'}.")
+    if failed := [member for member in members if member.status != "complete"]:
+        lines = [f"  {member.label}: {member.message}" for member in failed[:10]]
+        error = InputError if all(member.status == "invalid" for member in failed) else SolverError
+        raise error("\n".join([f"{len(failed)} of {len(members)} members failed:", *lines]))
+
+
+def _members(
+    path: Path, fixed: dict[str, str], varied: dict[str, str], out: Path
+) -> Iterator[Member]:
+    values = [split_values(text) for text in varied.values()]
+    if (count := prod(map(len, values))) > MAX_MEMBERS:
+        raise InputError(f"The sweep has {count:,} members; the limit is {MAX_MEMBERS:,}.")
+    for combination in itertools.product(*values):
+        texts = dict(zip(varied, combination, strict=True))
+        member = Member(texts, out / _folder_name(texts))
+        try:
+            member.case = Case.from_file(
+                path, {k: parse_value(t) for k, t in (fixed | texts).items()}
+            )
+        except InputError as error:
+            member.status, member.message = "invalid", str(error)
+        yield member
+
+
+def _folder_name(texts: dict[str, str]) -> str:
+    """Readable, and with a digest wherever characters had to go."""
+    name = "_".join(f"{key.partition('.')[2]}={text}" for key, text in sorted(texts.items()))
+    safe = re.sub(r"[^A-Za-z0-9=._+-]+", "_", name)[:100].strip("._")
+    return safe if safe == name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def _run_all(waiting: list[Member], jobs: int, reporter: Reporter) -> None:
+    total, running = len(waiting), list[tuple[Member, Any, IO[str]]]()
+
+    def stop(number: int, _: object) -> None:
+        raise Interrupted("The sweep was stopped. The same command goes on with it.", number)
+
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            stack.callback(signal.signal, number, signal.signal(number, stop))
+        try:
+            while waiting or running:
+                if waiting and len(running) < jobs:
+                    running.append(_start(waiting.pop(0), Path(scratch)))
+                    continue
+                time.sleep(0.02)
+                for entry in [entry for entry in running if entry[1].poll() is not None]:
+                    running.remove(entry)
+                    member = _collect(*entry)
+                    reporter.say(f"{member.label}: {member.status}")
+                    reporter.show(1 - (len(waiting) + len(running)) / total, "members")
+        finally:
+            for _, process, _ in running:
+                process.terminate()  # it writes a checkpoint
+            for entry in running:
+                _collect(*entry)
+
+
+def _start(member: Member, scratch: Path) -> tuple[Member, Any, IO[str]]:
+    assert member.case is not None
+    case = scratch / f"{member.folder.name}.toml"
+    case.write_text(member.case.to_toml(), encoding="utf-8")
+    command = [sys.executable, "-m", "tdt_fem", "run", str(case), f"--out={member.folder}"]
+    command += ["--resume", "--no-plots", "--quiet"]
+    log = case.with_suffix(".log").open("w+", errors="replace")
+    return member, subprocess.Popen(command, stdout=log, stderr=log), log
+
+
+def _collect(member: Member, process: Any, log: IO[str]) -> Member:
+    status = process.wait()
+    with log:
+        log.seek(0)
+        warnings, _, error = log.read().partition("Error: ")
+    member.status = {0: "complete", InputError.exit_status: "invalid"}.get(status, "failed")
+    if status:
+        member.message = " ".join(error.split()) or f"its process ended with status {status}"
+    for line in warnings.splitlines() if not status else ():
+        warn(f"{member.label}: {line.removeprefix('Warning: ')}")
+    return member
+
+
+def _report(members: list[Member], out: Path) -> None:
+    from tdt_fem.results.style import COLOURS, panels, stress_and_labels
+
+    rows = []
+    with panels(out / "sweep.png", "Stress against strain", "Mean resolved stress") as axes:
+        for member in members:
+            result = member.result()
+            row = {key: _cell(text) for key, text in member.texts.items()}
+            row |= {"status": member.status, "folder": member.folder.name if result else ""}
+            row |= dict.fromkeys(("P1", "P2", "P3"), "") | (result.events if result else {})
+            if result and member.status == "complete":
+                row |= result.summary["final"]
+            rows.append(row | {"message": member.message})
+            if result and result.history:
+                column, labels = stress_and_labels(result.summary)
+                line = ("-", "--", "-.", ":")[(len(rows) - 1) // len(COLOURS) % 4]
+                label = member.label + ("" if member.status == "complete" else " (failed)")
+                for ax, name in zip(axes, (column, "tau_MPa"), strict=True):
+                    ax.plot(result.history["gamma"], result.history[name], line, label=label)
+                    ax.set(**labels)
+                axes[1].set_ylabel(r"$\tau$ (MPa)")
+        if 0 < len(axes[0].get_lines()) <= MOST_LABELS:
+            for text in axes[0].legend(fontsize=8).get_texts():
+                text.set_parse_math(False)
+    columns = max(rows, key=len)
+    write_table(out / "sweep.csv", {name: [row.get(name, "") for row in rows] for name in columns})
+
+
+def _cell(text: str) -> Any:
+    value = parse_value(text)
+    return value if type(value) in (int, float, str) else text
