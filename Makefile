@@ -2,7 +2,7 @@
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: install demo test lint bench image image-test
+.PHONY: install demo test lint bench image image-test install-test
 
 install: .venv/installed
 
@@ -32,3 +32,6 @@ image:
 
 image-test:
 	bash docker/test-image.sh
+
+install-test:
+	PYTHON='$(PYTHON)' bash scripts/test-install.sh

@@ -84,7 +84,7 @@ def _compiler() -> str:
 def _cache() -> str:
     folder = installation.cache_folder()
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not os.access(existing, os.W_OK):
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise SetupError(f"{folder} is not writable. Set TDT_FEM_CACHE to a folder that is.")
     return str(folder)
 

@@ -18,8 +18,8 @@ GET_DOLFINX = (
     "conda install -c conda-forge fenics-dolfinx=0.11, or use the project's Docker image."
 )
 GET_COMPILER = (
-    "Forms are compiled at run time. Install both with apt-get install gcc python3-dev, "
-    "or conda install -c conda-forge c-compiler."
+    "Forms are compiled at run time, which needs a C compiler and Python's headers. Run "
+    "apt-get install gcc libc6-dev python3-dev, or conda install -c conda-forge c-compiler."
 )
 GET_GMSH = (
     "Run pip install gmsh (or conda install -c conda-forge python-gmsh). On Debian it also needs "

@@ -1,0 +1,116 @@
+#!/usr/bin/env bash
+# Builds the image and uses it as a user would: with Docker where an engine answers, else with
+# buildah, as root. BASE picks the base, IMAGE the tag, and DEMOS=1 runs every demo too.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+image=${IMAGE:-tdt-fem}
+work=$(mktemp -d)
+container=
+trap '[ -z "$container" ] || buildah rm "$container" >/dev/null; rm -rf "$work"' EXIT
+
+step() { echo "== [$SECONDS s] $*"; }
+fail() { echo "FAILED: $*" >&2; exit 1; }
+
+# Debian 13 from the mirror that apt uses, for machines that cannot pull an image.
+bootstrap() {
+    local mirror
+    # shellcheck disable=SC2016
+    mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
+    [ -n "$mirror" ] || fail "apt knows no Debian mirror. Run apt-get update, or set BASE."
+    debootstrap --variant=minbase trixie "$work/rootfs" "$mirror" >"$work/log" \
+        || fail "debootstrap: $(tail -n 3 "$work/log")"
+    rm -f "$work"/rootfs/var/cache/apt/archives/*.deb
+    tar -C "$work/rootfs" -cf "$work/base.tar" .
+    podman import --quiet "$work/base.tar" "$1"
+}
+
+options=(-f docker/Dockerfile -t "$image")
+certificates=${PIP_CERT:-/etc/ssl/certs/ca-certificates.crt}
+[ ! -f "$certificates" ] || options+=(--secret "id=ca,src=$certificates")
+
+# in_image [--user UID:GID] [COMMAND...] is docker run with $out mounted on /out.
+if docker info >/dev/null 2>&1; then
+    step "Building with Docker"
+    docker build "${options[@]}" ${BASE:+--build-arg "BASE=$BASE"} .
+    in_image() {
+        local user=()
+        if [ "${1:-}" = --user ]; then user=(--user "$2") && shift 2; fi
+        docker run --rm ${user[@]+"${user[@]}"} -v "$out:/out" "$image" "$@"
+    }
+    # There the user is root inside, and any other uid is a stranger to the folder.
+    rootless=$(docker info | grep -c rootless || true)
+else
+    for tool in buildah podman debootstrap; do
+        command -v "$tool" >/dev/null || fail "No Docker engine answers. Start one, or run" \
+            "apt-get install --no-install-recommends buildah podman crun debootstrap."
+    done
+    [ "$(id -u)" = 0 ] || fail "No Docker engine answers, and the route without one needs root."
+    step "Building with buildah"
+    if [ -z "${BASE:-}" ]; then
+        BASE=localhost/trixie:local
+        podman image exists "$BASE" || bootstrap "$BASE"
+    fi
+    buildah bud --pull=never --layers --isolation chroot --build-arg "BASE=$BASE" "${options[@]}" .
+    container=$(buildah from --pull=never "$image")
+    # buildah run ignores the image's entrypoint and command, so they are spelt out.
+    configured() { buildah inspect --format "{{range .OCIv1.Config.$1}}{{.}} {{end}}" "$container"; }
+    read -ra entrypoint <<<"$(configured Entrypoint)"
+    read -ra default <<<"$(configured Cmd)"
+    in_image() {
+        local user=()
+        if [ "${1:-}" = --user ]; then user=(--user "$2") && shift 2; fi
+        [ $# -gt 0 ] || set -- "${default[@]}"
+        buildah run --isolation chroot "${user[@]}" -v "$out:/out" "$container" -- \
+            "${entrypoint[@]}" "$@" </dev/null
+    }
+    rootless=0
+fi
+
+out=$work/out
+mkdir "$out"
+if [ "$(id -u)" = 0 ]; then uid=4321 gid=8765; else uid=$(id -u) gid=$(id -g); fi
+chown "$uid:$gid" "$out"
+as_user=(--user "$uid:$gid")
+[ "$rootless" = 0 ] || as_user=(--user 0:0)
+
+# Runs a command, and fails if that compiled anything.
+# shellcheck disable=SC2016
+precompiled=(sh -ec 'before=$(ls "$TDT_FEM_CACHE"); "$@"
+    [ "$before" = "$(ls "$TDT_FEM_CACHE")" ] || { echo "Forms were not compiled ahead."; exit 1; }' -)
+
+step "doctor"
+in_image doctor | tee "$work/doctor"
+! grep -qv '^ok' "$work/doctor" || fail "doctor found a part missing."
+
+step "The default command, without --user"
+in_image
+
+step "A polycrystal on two ranks, with --user"
+in_image "${as_user[@]}" sh -c 'tdt-fem init polycrystal > polycrystal.toml'
+in_image "${as_user[@]}" "${precompiled[@]}" \
+    mpiexec -n 2 tdt-fem run polycrystal.toml --out polycrystal
+
+step "The bicrystal, and a form that is not compiled ahead"
+in_image sh -c 'tdt-fem init bicrystal > bicrystal.toml'
+short=(tdt-fem run bicrystal.toml --set 'loading.shear=[0.001]' --no-plots --quiet)
+in_image "${precompiled[@]}" "${short[@]}" --out bicrystal
+in_image "${short[@]}" --set mesh.degree=2 --out degree_2
+
+if [ -n "${DEMOS:-}" ]; then
+    for demo in demos/*.py; do
+        step "$demo"
+        in_image python "/opt/tdt-fem/$demo"
+    done
+fi
+
+step "Results and ownership"
+install -m 644 docker/check_results.py "$out"
+in_image python check_results.py paper polycrystal 2
+rm "$out/check_results.py"
+strangers=$(find "$out" ! -user "$uid" -o ! -group "$gid")
+[ -z "$strangers" ] || fail "These do not belong to $uid:$gid: $strangers"
+
+mkdir -p out/image-test
+cp "$out"/paper/*.png "$out"/polycrystal/plots/*.png out/image-test
+step "The image works. Its figures and pictures are in out/image-test."
