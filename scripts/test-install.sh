@@ -43,7 +43,8 @@ use() {
 
 step "From a git URL"
 new_environment git
-pip_install "tdt-fem[dolfinx] @ git+file://${project// /%20}"
+# The pip that comes with Python 3.12 refuses a URL without a host.
+pip_install "tdt-fem[dolfinx] @ git+file://localhost${project// /%20}"
 use
 rm -rf env
 
