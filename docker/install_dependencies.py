@@ -4,10 +4,8 @@ Run by the base's Python, with pyproject.toml and constraints.txt beside this fi
 """
 
 import platform
-import site
 import subprocess
 import sys
-import sysconfig
 import tomllib
 import venv
 from importlib.util import find_spec
@@ -16,21 +14,16 @@ from pathlib import Path
 HERE = Path(__file__).parent
 
 
-def share_base_packages(environment: Path) -> None:
-    """Unlike --system-site-packages, this works where the base's Python is itself in a venv."""
-    packages = sysconfig.get_path("purelib", "venv", {"base": str(environment)})
-    lines = [f"import site; site.addsitedir({folder!r})\n" for folder in site.getsitepackages()]
-    Path(packages, "base.pth").write_text("".join(lines))
-
-
 def main(environment: Path) -> None:
     pyproject = tomllib.loads((HERE / "pyproject.toml").read_text())
     project = pyproject["project"]
     wanted = project["dependencies"] + pyproject["build-system"]["requires"]
-    venv.create(environment, symlinks=True, with_pip=True)
-    if find_spec("dolfinx"):
-        # No constraints: they would replace the NumPy that this DOLFINx was built with.
-        share_base_packages(environment)
+    has_dolfinx = find_spec("dolfinx") is not None
+    if has_dolfinx and sys.prefix != sys.base_prefix:
+        environment.symlink_to(sys.prefix)  # a second venv would see neither its packages nor MPI
+    else:
+        venv.create(environment, system_site_packages=has_dolfinx, symlinks=True, with_pip=True)
+    if has_dolfinx:  # no constraints: they would replace the NumPy that it was built with
         if find_spec("gmsh"):  # pip cannot see one that was built from source
             wanted = [name for name in wanted if not name.startswith("gmsh")]
     elif platform.machine() == "x86_64":
