@@ -83,10 +83,11 @@ def _set_up(
         mesh = checkpoint.read_mesh(folder) if folder and manifest else build_mesh(case)
         report = describe(case, mesh)
         reporter.say("{grains} grains, {cells:,} cells, {unknowns:,} unknowns".format(**report))
-        warnings = report["notes"] + report["warnings"]
-        for message in warnings:
+        for note in report["notes"]:
+            reporter.say(f"Note: {note}")
+        for message in report["warnings"]:
             warn(message)
-        return mesh, warnings
+        return mesh, report["notes"] + report["warnings"]
 
     mesh: Any
     mesh, warnings = on_root(comm, get_mesh) or (None, [])

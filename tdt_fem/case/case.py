@@ -30,7 +30,7 @@ MAX_CASE_BYTES = 16_000_000
 
 _DEFAULTS_IN_2D: dict[str, dict[str, Any]] = {
     "mesh": {"slip_space": "continuous", "degree": 1, "growth": 0.3},
-    "solver": {"tolerance": 3e-3, "newton_tolerance": 1e-4, "linear": "split"},
+    "solver": {"tolerance": 2e-2, "linear": "split"},
 }
 
 
@@ -145,6 +145,11 @@ def _dependent_defaults(parsed: dict[str, Any]) -> dict[str, dict[str, Any]]:
     material, loading = parsed["material"], parsed["loading"]
     layered = isinstance(parsed["geometry"], Layers)
     defaults = {} if layered else dict(_DEFAULTS_IN_2D)
+    solver = parsed["solver"]
+    tuned = layered or "tolerance" in solver.model_fields_set
+    tolerance = solver.tolerance if tuned else defaults["solver"]["tolerance"]
+    newton_tolerance = float(f"{tolerance / (1000 if layered else 20):.6g}")
+    defaults["solver"] = defaults.get("solver", {}) | {"newton_tolerance": newton_tolerance}
     averaged = layered and len(material.slip_systems) == 1
     defaults["material"] = {"kinetics": "averaged" if averaged else "local"}
     if material.temperature:

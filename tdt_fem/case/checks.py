@@ -33,6 +33,12 @@ def check(case: "Case") -> None:
         _check_file(case.geometry)
     elif case.mesh.refine:
         raise refuse("mesh.refine", True, "it is for mesh files; use mesh.scale = 0.5 here")
+    if case.solver.newton_tolerance > case.solver.tolerance / 5:
+        raise refuse(
+            "solver.newton_tolerance",
+            case.solver.newton_tolerance,
+            "Newton's error would swamp the step's; keep it below a fifth of solver.tolerance",
+        )
     if case.gauge > 0 and not _has_exponential_profile(case):
         raise refuse(
             "interface.gauge",

@@ -160,7 +160,7 @@ class Mesh(Section):
 
 
 class Solver(Section):
-    tolerance: Annotated[Number, Field(ge=1e-9, le=0.1)] = 1e-4
+    tolerance: Annotated[Number, Field(ge=1e-8, le=0.1)] = 1e-4
     newton_tolerance: Annotated[Number, Field(gt=0, le=1e-2)] = 1e-7
     max_iterations: Annotated[Whole, Field(ge=1, le=1000)] = 25
     max_step: Annotated[Number, Field(ge=1e-9)] | None = None

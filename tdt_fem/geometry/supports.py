@@ -18,7 +18,7 @@ def driven_edges(mesh: GrainMesh, loading: Loading) -> Ints:
     if loading.driven:
         return _named_edges(mesh, loading)
     if loading.sides == "affine":
-        return mesh.outline
+        return _outer_loop(mesh)
     ends = mesh.points[mesh.outline]
     extent = np.ptp(mesh.points, axis=0)
     driven = np.zeros(len(ends), dtype=bool)
@@ -33,6 +33,17 @@ def driven_edges(mesh: GrainMesh, loading: Loading) -> Ints:
             )
         driven |= level
     return mesh.outline[driven]
+
+
+def _outer_loop(mesh: GrainMesh) -> Ints:
+    """The outline without the rims of holes, which stay free."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    edges = mesh.outline
+    links = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(mesh.points),) * 2)
+    loop = connected_components(links, directed=False)[1]
+    return edges[loop[edges[:, 0]] == loop[mesh.points[:, 0].argmin()]]
 
 
 def _named_edges(mesh: GrainMesh, loading: Loading) -> Ints:

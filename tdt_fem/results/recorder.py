@@ -104,7 +104,12 @@ class Recorder:
             "grains": self.observer.grain_table(state),
             "boundaries": self.observer.boundary_table(state),
         }
-        self._on_root(lambda f: [write_table(f / f"{n}.csv", t) for n, t in self.tables.items()])
+
+        def write(folder: Path) -> None:
+            for name, table in self.tables.items():
+                write_table(folder / f"{name}.csv", table)
+
+        self._on_root(write)
 
     def add_frame(self, state: State) -> None:
         if self.folder is None:
@@ -118,7 +123,8 @@ class Recorder:
             frame |= self._write_pieces(self.folder, series, stem, vtk.Piece(*fields(state)))
         self.frames.append(frame)
         self.add_tables(state)
-        self._on_root(lambda f: (self._write_series(f), self._write_summary(f, "running")))
+        self._on_root(self._write_series)
+        self._on_root(lambda folder: self._write_summary(folder, "running"))
 
     def _write_pieces(
         self, folder: Path, series: str, stem: str, piece: vtk.Piece

@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from tdt_fem.arrays import Table
 from tdt_fem.files import replacing
@@ -17,7 +18,7 @@ BLUE, RED, BLACK, GREEN = "#0072B2", "#D55E00", "#000000", "#009E73"
 COLOURS = [BLUE, RED, BLACK, GREEN, "#CC79A7", "#E69F00", "#56B4E9"]
 _STYLE: Any = {
     "font.size": 10,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.formatter.limits": (-3, 4),
     "axes.formatter.use_mathtext": True,
     "axes.titlesize": 10,

@@ -13,7 +13,6 @@ works like an active-set method, whereas on the double exponential itself it div
 Rows are scaled so that the residual's norm, over the root of the volume, is a stress.
 """
 
-import os
 from functools import cached_property
 from typing import Any
 
@@ -32,7 +31,8 @@ from tdt_fem.solver.model import Model, assign
 from tdt_fem.solver.nodes import NodalKinetics
 from tdt_fem.solver.state import Step
 
-LOCAL_WEIGHT = float(os.environ.get("LW", 0.3))
+# In μ. Newton needs fewest iterations from 1 to 3, near the elastic stiffness against slip.
+LOCAL_WEIGHT = 1.5
 # Keeps the slip block regular where only the averages fix a uniform slip, as at 90°.
 PIVOT_FLOOR = 1e-9
 
@@ -86,7 +86,8 @@ class Equations:
 
         slip_slip, field_slip = block(self._driving, model.slip), block(balance, model.slip)
         field_field = block(balance, field)
-        self._slip_block = dolfinx.fem.petsc.create_matrix(self._jacobian_form)
+        kind = "aij" if model.case.solver.linear == "direct" else "baij"
+        self._slip_block = dolfinx.fem.petsc.create_matrix(self._jacobian_form, kind)
 
         model.set_strain(1.0)
         load = [self._assemble(self._compile(self._driving), self._work).copy()]

@@ -4,31 +4,39 @@ from typing import Any
 
 from tdt_fem.case.case import Case
 
-_CHOLESKY = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
-_FIELD_SPLIT = {
-    "ksp_type": "gmres",
-    "ksp_pc_side": "right",
-    "ksp_gmres_restart": 100,
+Options = dict[str, Any]
+
+_CHOLESKY: Options = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+# Layers on one rank: banded but for the averages, which come last.
+_BANDED: Options = {"pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
+
+# Only the slip block changes from one iteration to the next, and it is close to a mass matrix.
+# Jacobi's method on it, unlike an incomplete factor, is the same on any number of ranks.
+_FIELD_SPLIT: Options = {
+    "ksp_type": "fgmres",
+    "ksp_gmres_restart": 60,
     "ksp_max_it": 300,
     "pc_type": "fieldsplit",
     "pc_fieldsplit_type": "multiplicative",
-    "fieldsplit_slip_ksp_type": "preonly",
+    "fieldsplit_slip_ksp_type": "cg",
+    "fieldsplit_slip_ksp_norm_type": "natural",
+    "fieldsplit_slip_ksp_rtol": 0.03,
+    "fieldsplit_slip_ksp_max_it": 500,
+    "fieldsplit_slip_pc_type": "jacobi",
     "fieldsplit_u_ksp_type": "preonly",
+    "fieldsplit_u_ksp_reuse_preconditioner": True,
 }
+_MULTIGRID: Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02}
 
 
-def _prefixed(prefix: str, options: dict[str, Any]) -> dict[str, Any]:
+def _prefixed(prefix: str, options: Options) -> Options:
     return {prefix + name: value for name, value in options.items()}
 
 
-def condensed_options(case: Case, ranks: int) -> dict[str, Any]:
-    if case.dim == 1 and ranks == 1:  # banded but for the averages, which come last
-        options = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
-    elif case.solver.linear == "direct":
-        options = {"ksp_type": "preonly", **_CHOLESKY}
-    elif case.solver.linear == "split":
-        options = _FIELD_SPLIT | _prefixed("fieldsplit_slip_", _CHOLESKY)
-        options |= _prefixed("fieldsplit_u_", _CHOLESKY)
+def condensed_options(case: Case, ranks: int) -> Options:
+    if case.solver.linear == "direct":
+        options = {"ksp_type": "preonly"} | (_BANDED if case.dim == ranks == 1 else _CHOLESKY)
     else:
-        options = _FIELD_SPLIT | {"fieldsplit_u_pc_type": "gamg"}
+        displacement = _CHOLESKY if case.solver.linear == "split" else _MULTIGRID
+        options = _FIELD_SPLIT | _prefixed("fieldsplit_u_", displacement)
     return _prefixed("condensed_", options)

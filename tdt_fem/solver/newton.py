@@ -1,7 +1,6 @@
 """One implicit step, solved by PETSc SNES."""
 
 import math
-import os
 from itertools import count
 from typing import Any
 
@@ -20,10 +19,7 @@ from tdt_fem.solver.mechanics import PlaneStrain
 from tdt_fem.solver.model import Model
 from tdt_fem.solver.state import State, Step
 
-FORCING = float(
-    os.environ.get("FO", 0.03)
-)  # how far an iterative linear solve reduces the residual
-GUESS = int(os.environ.get("GU", 2))
+FORCING = 0.05  # how far an iterative linear solve reduces the residual
 _instances = count()
 
 
@@ -125,6 +121,8 @@ class Newton:
             **condensed_options(model.case, self.comm.size),
             **self._given,
         }
+        if not PETSc.Options().hasName("options_left"):
+            PETSc.Options()["options_left"] = 0  # `unused_options` reports what matters
         database = PETSc.Options(self._prefix)
         for name, value in self._options.items():
             database[name] = None if value is True else value
@@ -139,14 +137,14 @@ class Newton:
         self.snes.setFunction(self._residual, self._rows)
         self.snes.setJacobian(lambda *_: self.linear.update(), self._jacobian)
         try:
-            self.linear = _Condensation(equations, self._prefix, tolerance)
+            self.linear: _Condensation = _Condensation(equations, self._prefix, tolerance)
             self.snes.getKSP().getPC().setType("python")
             self.snes.getKSP().getPC().setPythonContext(self.linear)
             self.snes.setFromOptions()
         except PETSc.Error as error:
             raise self._bad_options(error) from None
-        if math.isfinite(model.energy.limit):
-            self.snes.setLineSearchPreCheck(self._shorten)
+        self.snes.setLineSearchPreCheck(self._shorten)
+        self._norms: list[float] = []  # of the residuals in this step
 
     def _bad_options(self, error: Exception) -> Exception:
         if not self._given:
@@ -180,13 +178,18 @@ class Newton:
         return share
 
     def _shorten(self, x: Any, correction: Any) -> bool:
-        share = self._admissible_share(x.array_r, -correction.array_r)
+        """Newton's residual may rise on its way, so only a cycle or saturation shortens it."""
+        self._norms.append(self._rows.norm())
+        stalled = len(self._norms) > 3 and self._norms[-1] > 0.8 * min(self._norms[1:-1])
+        share = 0.5 if stalled else 1.0
+        if math.isfinite(self.model.energy.limit):
+            share *= self._admissible_share(x.array_r, -share * correction.array_r)
         correction.scale(share)
         return share < 1
 
     def _first_guess(self, step: Step) -> Floats:
         names = ("slip", "kinematic", "tau_i")
-        guess = np.concatenate([step.extrapolate(name, GUESS).ravel() for name in names])
+        guess = np.concatenate([step.extrapolate(name, points=2).ravel() for name in names])
         if math.isinf(self.model.energy.limit):
             return guess
         old = np.concatenate([step.old[name].ravel() for name in names])
@@ -196,7 +199,7 @@ class Newton:
         equations = self.equations
         equations.begin(step)
         self._x.array[:] = self._first_guess(step)
-        self.linear.fault = ""
+        self.linear.fault, self._norms = "", []
         try:
             self.snes.solve(None, self._x)
         except PETSc.Error as error:

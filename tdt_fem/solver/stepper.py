@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections import deque
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from tdt_fem.solver.state import Progress, State, Step
 GROWTH = 2.38  # the ratio of two steps stays below 1 + √2, BDF2's limit of stability
 SMALLEST_STEP = 1e-12
 RETRIES = 12  # of a step on which Newton fails, each a quarter as long
+STALL = 100  # failures of Newton within a thousandth of a leg: the run would never end
 
 
 class Stepper:
@@ -25,6 +27,7 @@ class Stepper:
         self._first_length = self.model.yield_stress * min(0.25, 30 * settings.tolerance)
         self.progress = progress or Progress([self.model.initial_state()], self._first_length)
         self.rejected = 0
+        self._failed_at: deque[float] = deque([-math.inf], maxlen=STALL)
         for event in self.progress.events:
             self.model.parameters[event] = 1.0
 
@@ -49,7 +52,9 @@ class Stepper:
                 state = self.newton.solve(step)
             except StepFailure as failure:
                 failures += 1
-                self._reject(step.length / 4, str(failure), give_up=failures > RETRIES)
+                self._failed_at.append(self.state.distance)
+                stalled = self.state.distance - self._failed_at[0] < stop.leg / 1000
+                self._reject(step.length / 4, str(failure), give_up=failures > RETRIES or stalled)
                 continue
             error = self._error(step, state)
             crossed = [e for e in EVENTS if e not in progress.events and state.margins[e] > 0]
