@@ -142,6 +142,8 @@ def _solve(stepper: Stepper, recorder: Recorder, reporter: Reporter) -> Result:
         recorder.warnings.append(f"solver.petsc_options.{name} had no effect; check its name.")
         if recorder.comm.rank == 0:
             warn(recorder.warnings[-1])
+    newton = stepper.newton
+    recorder.iterations = {"newton": newton.iterations, "linear": newton.linear.iterations}
     return recorder.finish("complete")
 
 

@@ -46,7 +46,7 @@ def layer_sizing(case: Case, thickness: float, angle: float) -> Sizing:
 
 def plane_sizing(case: Case, grain_size: float) -> Sizing:
     """For grains whose mean area is `grain_size` squared."""
-    return _sizing(case, min(boundary_layer_width(case) / 2, grain_size / 8), grain_size / 5)
+    return _sizing(case, min(boundary_layer_width(case) / 2.5, grain_size / 8), grain_size / 5)
 
 
 def _sizing(case: Case, first: float, largest: float) -> Sizing:

@@ -38,6 +38,7 @@ class Recorder:
         self.frames: list[dict[str, Any]] = []
         self.events: dict[str, float] = {}
         self.tables: dict[str, Table] = {}
+        self.iterations: dict[str, int] = {}  # since this process started
         self._identity = from_root(self.comm, lambda: identify(self.case))
         self._started = self.last_checkpoint = time.monotonic()
 
@@ -190,6 +191,7 @@ class Recorder:
             "grains": len(domain.grain_ids),
             "cells": domain.mesh.topology.index_map(domain.dim).size_global,
             "steps": max(len(self.rows) - 1, 0),
+            "iterations": self.iterations,
             "ranks": self.comm.size,
             "seconds": round(time.monotonic() - self._started, 3),
             "warnings": self.warnings,

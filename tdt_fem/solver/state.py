@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-
-import numpy as np
+from typing import Any
 
 from tdt_fem.arrays import Floats
 
@@ -58,13 +57,13 @@ class Step:
     def extrapolate(self, name: str, points: int = 3) -> Floats:
         """The polynomial through the last `points` states, at the end of this step."""
         states = self.history[-points:]
-        result = np.zeros_like(self.old[name])
+        result: Any = 0.0
         for state in states:
             weight = 1.0
             for other in states:
                 if other is not state:
                     weight *= (self.distance - other.distance) / (state.distance - other.distance)
-            result += weight * state[name]
+            result = result + weight * state.arrays[name]
         return result
 
     @property

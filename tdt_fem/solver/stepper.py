@@ -152,7 +152,7 @@ class Stepper:
             else:
                 weights = model.masses / model.volume
             squares = ((state[name] - step.extrapolate(name)) ** 2, state[name] ** 2)
-            sums.append([np.sum(weights @ square) for square in squares])
+            sums.append([(weights @ square).sum() for square in squares])
         errors, sizes = np.sqrt(reduce(model.comm, sums)).T
         sizes += model.yield_stress * np.array([1, 1, 0, 0, 1])
         sizes[4] += 0.1 * sizes[0]

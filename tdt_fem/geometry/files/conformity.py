@@ -71,8 +71,8 @@ def check_tiling(mesh: Triangles, notes: list[str]) -> None:
     holes = 1 - (len(mesh.points) - len(free) - len(pairs) + len(mesh.cells))  # Euler's formula
     if holes > 0:
         notes.append(
-            f"The mesh has {counted(holes, 'hole')}, whose edges are free unless driven. A grain that "
-            "was left out of the file looks the same."
+            f"The mesh has {counted(holes, 'hole')}, whose edges are free unless driven. A grain "
+            "that was left out of the file looks the same."
         )
     within = neighbours[mesh.grains[neighbours[:, 0]] == mesh.grains[neighbours[:, 1]]]
     _, first = np.unique(_components(len(mesh.cells), within), return_index=True)

@@ -1,0 +1,48 @@
+"""The cases that are timed."""
+
+import tdt_fem
+
+# From an independent solver, extrapolated in mesh and step size; good to about 0.5%.
+NINE_GRAINS_STRESS = 0.006479
+
+
+def bicrystal():
+    return tdt_fem.Case(
+        geometry={"kind": "layers", "thickness": ["2.55 um"] * 2, "angles": [30, 30]},
+        interface={"law": "transfer"},
+        loading={"shear": [0.05]},
+    )
+
+
+def laminate(layers):
+    angles = [30, 60] * (layers // 2)
+    return bicrystal().updated(
+        {"geometry.thickness": ["0.5 um"] * layers, "geometry.angles": angles}
+        | {"interface.law": "absorbing"}
+    )
+
+
+def nine_grains():
+    x = [0.14, 0.52, 0.86, 0.21, 0.55, 0.88, 0.13, 0.47, 0.79]
+    y = [0.19, 0.12, 0.23, 0.53, 0.47, 0.61, 0.86, 0.83, 0.91]
+    return tdt_fem.Case(
+        geometry={
+            "kind": "voronoi",
+            "size": ["2 um", "2 um"],
+            "seeds": list(zip(x, y, strict=True)),
+            "angles": [12, 71, 158, 97, 25, 133, 174, 83, 5],
+        },
+        interface={"law": "absorbing"},
+        loading={"shear": [0.02]},
+    )
+
+
+def polycrystal(grains):
+    """Grains of 0.2 µm, so that a hundred fill a box of 2 µm."""
+    side = f"{0.2 * grains**0.5:.6g} um"
+    return tdt_fem.Case(
+        geometry={"kind": "voronoi", "size": [side, side], "grains": grains},
+        material={"slip_systems": [0, 60, 120]},
+        interface={"law": "absorbing"},
+        loading={"shear": [0.02]},
+    )

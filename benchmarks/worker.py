@@ -1,0 +1,69 @@
+"""One measurement in a process of its own: worker.py run|elastic CASE. Prints JSON."""
+
+import json
+import resource
+import sys
+import time
+
+import tdt_fem  # first, since it sets one BLAS thread a rank
+
+# isort: split
+from mpi4py import MPI
+
+import dolfinx.fem.petsc
+import numpy as np
+import ufl
+from dolfinx import fem, mesh
+from petsc4py import PETSc
+
+from tdt_fem.geometry.build import build_mesh
+from tdt_fem.solver.domain import Domain
+
+COMM = MPI.COMM_WORLD
+
+
+def run(case):
+    """Meshing, set-up, stepping and the history; no files."""
+    start = time.perf_counter()
+    result = tdt_fem.run(case, quiet=True)
+    seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    summary = result.summary
+    counts = {name: summary[name] for name in ("cells", "steps", "iterations")}
+    stress = summary["final"]["shear_stress"]
+    return {"seconds": seconds, "GB": COMM.allreduce(peak), "stress": stress} | counts
+
+
+def elastic(case):
+    """The best of three Cholesky factorisations and solves by MUMPS, without the assembly."""
+    grid = Domain(COMM, case, build_mesh(case)).mesh
+    space = fem.functionspace(grid, ("P", 2, (2,)))
+    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    strain = ufl.sym(ufl.grad(u))
+    stress = 2 * strain + 2.125 * ufl.tr(strain) * ufl.Identity(2)
+    outline = fem.locate_dofs_topological(space, 1, mesh.exterior_facet_indices(grid.topology))
+    held = fem.dirichletbc(np.zeros(2), outline, space)
+    form = fem.form(ufl.inner(stress, ufl.grad(v)) * ufl.dx)
+    matrix = dolfinx.fem.petsc.assemble_matrix(form, [held])
+    matrix.assemble()
+    solution, load = matrix.createVecs()
+    load.set(1.0)
+    times = []
+    for _ in range(3):
+        ksp = PETSc.KSP().create(COMM)
+        ksp.setOperators(matrix)
+        ksp.setType("preonly")
+        ksp.getPC().setType("cholesky")
+        ksp.getPC().setFactorSolverType("mumps")
+        start = time.perf_counter()
+        ksp.solve(load, solution)
+        times.append(time.perf_counter() - start)
+        assert ksp.getConvergedReason() > 0
+        ksp.destroy()
+    return {"seconds": min(times)}
+
+
+if __name__ == "__main__":
+    figures = {"run": run, "elastic": elastic}[sys.argv[1]](tdt_fem.Case.from_file(sys.argv[2]))
+    if COMM.rank == 0:
+        print(json.dumps(figures))
