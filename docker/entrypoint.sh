@@ -10,8 +10,8 @@ if [ "$(id -u)" = 0 ] && [ -z "${TDT_FEM_DROPPED:-}" ]; then
     uid=$(stat -c %u /out)
     # Under a rootless engine, uid 0 is the user who started the container.
     if [ "$uid" = 0 ] && grep -q '^ *0  *0 ' /proc/self/uid_map; then
-        echo "Note: /out belongs to root, and so will the results." \
-            "To own them, make the folder yourself before you mount it." >&2
+        echo "Note: /out belongs to root. On Linux, so will the results:" \
+            "to own them, make the folder yourself before you mount it." >&2
     fi
     TDT_FEM_DROPPED=1 exec setpriv --reuid "$uid" --regid "$(stat -c %g /out)" --clear-groups \
         --inh-caps=-all --bounding-set=-all --no-new-privs /bin/sh "$0" "$@"
