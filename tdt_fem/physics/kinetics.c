@@ -39,7 +39,8 @@ static double scaled_stress(double trial, double gain, double theta, double gues
                             double *rate, double *slope)
 {
     double low = 0, high = trial, s = fmin(guess, trial);
-    for (int i = 0; i < MAX_ITERATIONS; i++) {
+    *rate = *slope = NAN;
+    for (int i = 0; i < MAX_ITERATIONS && isfinite(trial); i++) {
         *rate = depinning(s, theta, slope);
         double flow = gain * *rate, excess = s + flow - trial;
         double next = s - excess / (1 + gain * *slope);

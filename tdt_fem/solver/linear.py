@@ -6,7 +6,9 @@ from tdt_fem.case.case import Case
 
 Options = dict[str, Any]
 
+_SYMMETRIC = ("hard", "transfer", "absorbing")
 _CHOLESKY: Options = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+_LU: Options = _CHOLESKY | {"pc_type": "lu"}
 # Layers on one rank: banded but for the averages, which come last.
 _BANDED: Options = {"pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
 
@@ -33,9 +35,17 @@ def _prefixed(prefix: str, options: Options) -> Options:
     return {prefix + name: value for name, value in options.items()}
 
 
+def _factorisation(case: Case, ranks: int) -> Options:
+    if case.dim == ranks == 1:
+        return _BANDED
+    # Another energy makes the penalty depend on the slip, and another law may have no potential.
+    symmetric = case.material.defect_energy == "quadratic" and case.interface.law in _SYMMETRIC
+    return _CHOLESKY if symmetric else _LU
+
+
 def condensed_options(case: Case, ranks: int) -> Options:
     if case.solver.linear == "direct":
-        options = {"ksp_type": "preonly"} | (_BANDED if case.dim == ranks == 1 else _CHOLESKY)
+        options = {"ksp_type": "preonly"} | _factorisation(case, ranks)
     else:
         displacement = _CHOLESKY if case.solver.linear == "split" else _MULTIGRID
         options = _FIELD_SPLIT | _prefixed("fieldsplit_u_", displacement)
