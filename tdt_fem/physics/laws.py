@@ -45,9 +45,10 @@ class BoundaryPoint:
     penalty: Any  # c
     mean_old: Any  # m* after the last step
     jump_old: Any  # j* after the last step
+    mean_base: Any  # dm/dt = (m* − mean_base)/dt
     jump_base: Any  # dj/dt = (j* − jump_base)/dt
     jump_guess: Any  # j* extrapolated to the end of this step; thresholds at it keep a step convex
-    dt: Any  # seconds
+    dt: Any  # seconds; for these rates alone, since it is shorter than the step
     sides: tuple[Side, Side]  # + and −
     energy: DefectEnergy
     parameters: Any  # by attribute: the numbers of [interface], the law's own, and poisson

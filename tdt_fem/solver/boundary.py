@@ -34,7 +34,7 @@ class Boundary:
         self.entity_maps = [entity_map]
         self._law, self.memory = law, [f"memory_{name}" for name in law.memory]
         space = self._space(domain.systems)
-        names = ["mean_old", "jump_old", "jump_base", "jump_guess", *self.memory]
+        names = ["mean_old", "jump_old", "mean_base", "jump_base", "jump_guess", *self.memory]
         self._given = {name: fem.Function(space) for name in names}
         self._pairing = fem.Function(self._space(domain.systems**2))
 

@@ -146,6 +146,7 @@ class Equations:
         model.boundary.give(
             mean_old=old["mean"],
             jump_old=old["jump"],
+            mean_base=step.base("mean"),
             jump_base=step.base("jump"),
             jump_guess=np.where(guess * old["jump"] > 0, guess, 0.0),
             **{name: old[name] for name in model.boundary.memory},
