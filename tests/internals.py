@@ -1,0 +1,167 @@
+"""All that the tests need from below the public API."""
+
+from contextlib import contextmanager
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from tdt_fem.case.sections import Material
+from tdt_fem.geometry.build import build_mesh
+from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.solver.compilation import compile_form
+from tdt_fem.solver.domain import Domain
+from tdt_fem.solver.mechanics import PlaneStrain
+from tdt_fem.solver.model import Model
+from tdt_fem.solver.newton import Newton, StepFailure
+from tdt_fem.solver.nodes import NodalKinetics
+from tdt_fem.solver.observer import Observer
+from tdt_fem.solver.state import Step
+from tdt_fem.solver.stepper import Stepper
+
+WORLD = MPI.COMM_WORLD
+
+
+def nodal_kinetics(systems):
+    """The nodal solve of copper at a rate of 0.1/s, for one node."""
+    return NodalKinetics(WORLD, Material(slip_systems=[30.0 * k for k in range(systems)]), 0.1, 1)
+
+
+def grain_mesh(points, cells, grains, angles):
+    """A mesh in units of b, with grains numbered from 0."""
+    ids = np.arange(1, len(angles) + 1)
+    return GrainMesh(points, cells, grains, ids, np.array(angles, dtype=float))
+
+
+@contextmanager
+def newton_of(case, mesh=None):
+    newton = Newton(Model(case, Domain(WORLD, case, mesh or build_mesh(case))))
+    try:
+        yield newton
+    finally:
+        newton.close()
+
+
+def last_iterate(newton):
+    """Solve the whole path, set the equations to its last step, and return that step's root."""
+    stepper = Stepper(newton)
+    while stop := stepper.next_stop:
+        step, state = stepper.advance(stop)
+    equations = newton.equations
+    equations.begin(step)
+    x = np.zeros(equations.size)
+    for name, rows in blocks(equations).items():
+        x[rows] = state[name].ravel()
+    return x
+
+
+def blocks(equations):
+    return {name: getattr(equations, name) for name in ("slip", "kinematic", "tau_i")}
+
+
+def newton_correction(newton, x, rows):
+    """What the assembled, condensed matrix at x makes of a residual."""
+    snes = newton.snes
+    iterate, right, change = (snes.getFunction()[0].duplicate() for _ in range(3))
+    iterate.array[:] = x
+    snes.computeFunction(iterate, right)
+    snes.computeJacobian(iterate, snes.getJacobian()[0])
+    right.array[:] = rows
+    snes.getKSP().getPC().apply(right, change)
+    return change.array.copy()
+
+
+def before_each_solve(monkeypatch, action):
+    """Call `action(step)` before every attempt at a step."""
+    solve = Newton.solve
+
+    def watched(self, step):
+        action(step)
+        return solve(self, step)
+
+    monkeypatch.setattr(Newton, "solve", watched)
+
+
+def fail_steps(monkeypatch, condition):
+    """Make the attempts that meet `condition(step)` fail. Returns the list of their strains."""
+    failed = []
+
+    def action(step):
+        if condition(step):
+            failed.append(step.gamma)
+            raise StepFailure("the test refused the step")
+
+    before_each_solve(monkeypatch, action)
+    return failed
+
+
+def rotate_load(monkeypatch, rotation):
+    """Turn the imposed displacement gradient of 2D cases by a rotation matrix."""
+    construct = PlaneStrain.__init__
+
+    def turned(self, *arguments, **keywords):
+        construct(self, *arguments, **keywords)
+        matrix = fem.Constant(self.domain.mesh, rotation)
+        self.imposed = matrix * self.imposed * matrix.T
+
+    monkeypatch.setattr(PlaneStrain, "__init__", turned)
+
+
+def partition_by_grain(monkeypatch, case):
+    """Give grain k to rank k, so that every cut is a grain boundary. Spare ranks get no cell."""
+    mesh = build_mesh(case)
+    owner = mesh.cell_grain % WORLD.size
+    ranks = [[rank] for rank in owner.tolist()]  # the owner, then those that hold a ghost
+    for first, second in mesh.boundary_facets[1]:
+        for cell, other in ((first, second), (second, first)):
+            if owner[other] not in ranks[cell]:
+                ranks[cell].append(owner[other])
+    ranks = ranks if WORLD.rank == 0 else []
+    flat = np.array([rank for row in ranks for rank in row], dtype=np.int32)
+    offsets = np.cumsum([0, *map(len, ranks)], dtype=np.int32)
+    destinations = dolfinx.cpp.graph.AdjacencyList_int32(flat, offsets)
+    monkeypatch.setattr(dolfinx.mesh, "create_cell_partitioner", lambda *_: lambda *_: destinations)
+
+
+class Loaded:
+    """A 2D problem with sources of the test's own, stepped by hand."""
+
+    def __init__(self, newton):
+        self.newton, self.model = newton, newton.model
+        self.mesh = self.model.domain.mesh
+        self.slip, self.displacement = self.model.slip, self.model.mechanics.field
+        self.slip_test = ufl.TestFunction(self.slip.function_space)[0]
+        self.displacement_test = ufl.TestFunction(self.displacement.function_space)
+        self.history = [self.model.initial_state()]
+        self._extra = np.zeros(newton.equations.size)
+        residual = newton.equations.residual
+        newton.equations.residual = lambda x: residual(x) + self._extra
+
+    def by_grain(self, *values):
+        """A UFL scalar that takes one value in each grain."""
+        domain = self.model.domain
+        return domain.cell_function(np.array(values, dtype=float)[domain.cell_grain, None])[0]
+
+    def compile(self, form):
+        return compile_form(WORLD, form)
+
+    def add_to_residual(self, on_slip, on_displacement):
+        """Use these two compiled linear forms in place of the earlier ones."""
+        equations = self.newton.equations
+        forces = fem.assemble_vector(on_displacement).array
+        forces[self.model.mechanics.held] = 0
+        both = np.concatenate([fem.assemble_vector(on_slip).array, forces])
+        self._extra[: len(both)] = equations.scale * both
+
+    def step_to(self, gamma):
+        state = self.newton.solve(Step(self.history[-3:], gamma, gamma))
+        self.history.append(state)
+        self.model.show(state)
+        return state
+
+    def averages(self):
+        """The history row of the last state."""
+        return Observer(self.model).row(self.history[-1], None)

@@ -1,0 +1,78 @@
+"""Exact stops, retries, failure, and options for PETSc."""
+
+import numpy as np
+import pytest
+from internals import fail_steps
+from support import assert_same_end, layers, run, save, solved
+
+import tdt_fem
+
+
+def test_turning_points_and_output_strains_are_hit_exactly(tmp_path):
+    odd = 0.00123456789
+    case = layers(shear=[0.0101, -0.0033, 0.002], output={"frames": 1, "strains": [odd]})
+    result = run(case, tmp_path)
+    assert result.frames == [0, odd, 0.0101, odd, -0.0033, odd, 0.002]
+    gamma = result.history["gamma"]
+    turns = np.flatnonzero(np.diff(np.sign(np.diff(gamma)))) + 1
+    assert gamma[turns].tolist() == [0.0101, -0.0033]
+    assert np.count_nonzero(gamma == odd) == 3
+    assert np.diff(result.history["time"]) == pytest.approx(abs(np.diff(gamma)) / 0.1)
+
+
+def test_events_are_located_and_not_rounded_to_a_step():
+    case = layers("staged", shear=[0.05], solver={"max_step": 0.01}, output={"frames": 1})
+    known = {"P1": 0.00791, "P2": 0.010882, "P3": 0.026076}
+    assert run(case).events == pytest.approx(known, rel=3e-3)
+
+
+def test_no_step_is_longer_than_max_step():
+    assert np.diff(run(layers(solver={"max_step": 1e-4})).history["gamma"]).max() < 1.0001e-4
+
+
+def test_a_failed_step_is_cut_back_and_leaves_no_trace(monkeypatch):
+    case = layers("absorbing", [30, 60], shear=[0.05])
+    expected = solved(case)
+    failed = fail_steps(monkeypatch, lambda step: step.gamma > 0.032 and step.length > 1e-4)
+    result = run(case)
+    assert failed
+    assert result.status == "complete"
+    assert_same_end(result, expected, 2e-3, ["shear_stress", "rho_r", "rho_g", "jump_max"])
+
+
+def test_newton_that_runs_out_of_iterations_is_retried():
+    case = layers(material={"kinetics": "local"})
+    assert_same_end(run(case.updated({"solver.max_iterations": 3})), solved(case), 1e-3)
+
+
+def test_a_solver_failure_names_the_strain_and_keeps_the_steps(cli, monkeypatch, tmp_path):
+    fail_steps(monkeypatch, lambda step: step.gamma > 0.012 + 1e-13)
+    outcome = cli("run", save(layers(), tmp_path), "--out", tmp_path / "out", "--quiet")
+    assert outcome.status == 1
+    assert "at strain 0.012: the test refused the step" in outcome.err
+    result = tdt_fem.load(tmp_path / "out")
+    assert result.status == "failed"
+    assert result.history["gamma"][-1] == pytest.approx(0.012)
+    assert result.events == pytest.approx({"P1": 0.00791}, rel=3e-3)
+    assert cli("plot", tmp_path / "out").status == 0
+
+
+def test_petsc_options_reach_the_solver(capfd):
+    run(layers(shear=[1e-3], solver={"petsc_options": {"snes_converged_reason": True}}))
+    assert "solve converged due to" in capfd.readouterr().out
+
+
+def test_a_petsc_option_that_nothing_reads_is_reported():
+    result = run(layers(shear=[1e-3], solver={"petsc_options": {"snes_moniter": True}}))
+    assert any("snes_moniter" in warning for warning in result.summary["warnings"])
+
+
+def test_an_option_that_petsc_refuses_is_bad_input():
+    with pytest.raises(tdt_fem.InputError, match="petsc_options"):
+        run(layers(solver={"petsc_options": {"snes_type": "no_such_type"}}))
+
+
+def test_options_cannot_make_an_unconverged_step_pass():
+    options = {"snes_max_it": 0, "snes_convergence_test": "skip"}
+    with pytest.raises(tdt_fem.SolverError, match="at strain"):
+        run(layers(solver={"petsc_options": options}))

@@ -1,0 +1,69 @@
+"""Seeded properties of the implicit solve for τi, ρ and χ at one node."""
+
+import numpy as np
+import pytest
+import references as exact
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from internals import nodal_kinetics
+
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
+
+
+def decades(low, high):
+    return st.floats(low, high).map(lambda exponent: 10.0**exponent)
+
+
+stresses = st.just(0.0) | decades(-9, -1.5) | decades(-9, -1.5).map(np.negative)
+steps = st.fixed_dictionaries(
+    {
+        "trial": st.lists(stresses, min_size=1, max_size=3),
+        "rho": decades(-6, -1.5),
+        "chi": st.floats(0.18, 0.3),
+        "dt": decades(-8, 0),
+        "weight": st.sampled_from([0.3, 1.0]),
+    }
+)
+
+
+def solve(trial, rho, chi, dt, weight, guess=0.0):
+    node = nodal_kinetics(len(trial))
+    node.tau_i[:] = guess
+    assert node.solve(np.array([trial]), np.array([rho]), np.array([chi]), dt, weight)
+    return node.tau_i[0], node.rho[0], node.chi[0]
+
+
+@seeded
+@given(steps)
+def test_the_root_satisfies_the_rate_equations(step):
+    tau, rho, chi = solve(**step)
+    slip = step["dt"] / 1e-12 * exact.plastic_rate(tau, rho)
+    work = tau @ slip
+    assert tau + step["weight"] * slip == pytest.approx(step["trial"], rel=1e-9, abs=1e-18)
+    heating = exact.K_CHI * work * (1 - chi / exact.CHI_0)
+    assert chi == pytest.approx(step["chi"] + heating, rel=1e-9)
+    storage = exact.K_RHO * work * (1 - rho * np.exp(1 / chi)) / exact.nu(rho) ** 2
+    assert rho == pytest.approx(step["rho"] + storage, rel=1e-9)
+
+
+@seeded
+@given(steps)
+def test_the_root_is_odd_and_lies_between_zero_and_the_trial_stress(step):
+    tau, *state = solve(**step)
+    opposite, *same = solve(**step | {"trial": [-value for value in step["trial"]]})
+    assert (opposite == -tau).all()
+    assert same == state
+    assert (tau * step["trial"] >= 0).all()
+    assert (abs(tau) <= np.abs(step["trial"]) * (1 + 1e-14)).all()
+
+
+@seeded
+@given(steps, stresses)
+def test_the_root_does_not_depend_on_the_first_guess(step, guess):
+    assert solve(**step, guess=guess)[0] == pytest.approx(solve(**step)[0], rel=1e-9, abs=1e-20)
+
+
+@pytest.mark.parametrize("trial", [np.nan, np.inf])
+def test_a_trial_stress_that_is_not_finite_is_a_failure(trial):
+    node = nodal_kinetics(1)
+    assert not node.solve(np.array([[trial]]), np.array([1e-4]), np.array([0.23]), 1e-3, 1.0)

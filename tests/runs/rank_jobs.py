@@ -1,0 +1,60 @@
+"""What test_mpi.py runs under mpiexec: rank_jobs.py solve FOLDER, or rank_jobs.py fail ARGS."""
+
+import sys
+from pathlib import Path
+
+import pytest
+from internals import WORLD, before_each_solve, partition_by_grain
+from support import MISORIENTED, layers, polycrystal, run
+
+from tdt_fem.cli import main
+
+# Ranks that outnumber the cores are slow, so these take few steps.
+SHORT = {"solver": {"fixed_step": 4e-3, "newton_tolerance": 1e-8}, "output": {"frames": 1}}
+TILTED = layers("absorbing", [30, 60], ["0.1 um", "2 um"], [0.04], **SHORT)
+PLANE = polycrystal("absorbing", [0.016], interface=MISORIENTED, **SHORT).updated(
+    {"solver.linear": "direct"}
+)
+CASES = {
+    "layers": TILTED,
+    "layers cut at the boundary": TILTED,
+    "plane": PLANE,
+    "plane cut at the boundaries": PLANE,
+    "three systems in tension": PLANE.updated(
+        {"interface.law": "transfer", "material.slip_systems": [0, 60, 120]}
+        | {"loading.shear": None, "loading.tension": [0.008]}
+    ),
+}
+# Only on two ranks, which have a core each.
+LONG_CASES = {
+    "staged": layers("staged", shear=[0.03]),
+    "default steps": polycrystal("absorbing", [0.01, 0.005], interface=MISORIENTED),
+    "iterative": PLANE.updated({"solver.linear": "iterative"}),
+    "discontinuous": PLANE.updated({"mesh.slip_space": "discontinuous"}),
+}
+
+
+def cases_for(ranks):
+    return CASES | (LONG_CASES if ranks == 2 else {})
+
+
+def solve(folder):
+    for name, case in cases_for(WORLD.size).items():
+        with pytest.MonkeyPatch.context() as patch:
+            if "cut at" in name:
+                partition_by_grain(patch, case)
+            run(case, Path(folder, name))
+
+
+def fail(*arguments):
+    def on_the_last_rank(step):
+        if WORLD.rank == WORLD.size - 1 and step.gamma > 1e-3:
+            raise MemoryError("only this rank ran out")
+
+    before_each_solve(pytest.MonkeyPatch(), on_the_last_rank)
+    sys.argv[1:] = arguments
+    main()
+
+
+if __name__ == "__main__":
+    {"solve": solve, "fail": fail}[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,67 @@
+"""Any number of ranks gives one answer, and one message when something fails."""
+
+import time
+
+import numpy as np
+import pytest
+import pyvista
+import rank_jobs
+from processes import TDT_FEM, python
+from support import assert_same_end, final, layers, save, solved
+
+import tdt_fem
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 4])
+def test_ranks_agree_with_one_process(ranks, tmp_path):
+    expected = {name: solved(case) for name, case in rank_jobs.cases_for(ranks).items()}
+    outcome = python(rank_jobs.__file__, "solve", tmp_path, ranks=ranks)
+    assert outcome.status == 0, outcome.err
+    for name, serial in expected.items():
+        result = tdt_fem.load(tmp_path / name)
+        tolerance = 10 * serial.case.solver.newton_tolerance + 1e-6
+        assert result.summary["ranks"] == ranks
+        assert_same_end(result, serial, tolerance)
+        assert result.events == pytest.approx(serial.events, rel=tolerance), name
+        assert ("P1" if serial.case.interface.law == "transfer" else "P2") in result.events, name
+        assert result.grains["rho_r"] == pytest.approx(serial.grains["rho_r"], rel=tolerance)
+        assert result.boundaries["state"].tolist() == serial.boundaries["state"].tolist()
+        assert result.fields().n_cells == serial.summary["cells"]
+        assert abs(result.boundary_fields()["jump"]).max() == final(result)["jump_max"]
+
+    def pieces(name, series):
+        return list((tmp_path / name / "fields").glob(f"{series}_0000*.vtu"))
+
+    # The partitions were of the awkward kinds: ranks with no boundary, and cuts along one.
+    assert len(pieces("layers", "boundaries")) == 1 < len(pieces("layers", "bulk"))
+    for name in ("layers cut at the boundary", "plane cut at the boundaries"):
+        grains = [np.unique(pyvista.read(path)["grain"]) for path in pieces(name, "bulk")]
+        assert len(grains) > 1
+        assert sum(map(len, grains)) == expected[name].summary["grains"]
+
+
+def test_an_error_on_one_rank_ends_all_with_one_message(tmp_path):
+    arguments = ["run", save(layers(), tmp_path), "--out", tmp_path / "out"]
+    outcome = python(rank_jobs.__file__, "fail", *arguments, ranks=2)
+    assert outcome.status != 0
+    assert outcome.err.count("only this rank ran out") == 1
+    assert "Traceback" not in outcome.err
+    deadline = time.monotonic() + 10  # mpiexec may return while the last rank is still dying
+    while tdt_fem.load(tmp_path / "out").status != "interrupted":
+        assert time.monotonic() < deadline, "a rank is still alive"
+
+
+@pytest.mark.parametrize(
+    ("setting", "status", "message"),
+    [
+        ("material.k0=-1", 2, "material.k0"),
+        ("solver.newton_tolerance=1e-30", 1, "The solver failed at strain"),
+        ("material.k0=0.2", 0, "100%"),
+    ],
+)
+def test_one_rank_speaks(setting, status, message, tmp_path):
+    arguments = ["run", save(layers(shear=[2e-3]), tmp_path), "--out", tmp_path / "out"]
+    outcome = python(*TDT_FEM, *arguments, "--no-plots", "--set", setting, ranks=2)
+    assert outcome.status == status
+    assert outcome.err.count(message) == 1
+    assert "Traceback" not in outcome.err
