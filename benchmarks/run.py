@@ -51,15 +51,21 @@ def saved(text):
 
 
 @cache
-def _measure(text, task, ranks):
+def _measure(text, task, ranks, repeat=0):
     launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
     return json.loads(command(*launcher, sys.executable, HERE / "worker.py", task, saved(text)))
 
 
-def measure(case, task="run", ranks=1):
+def measure(case, task="run", ranks=1, repeat=0):
     small = {"mesh.scale": 20} if case.dim == 2 else {}
     _measure(case.updated(WARM_UP | small).to_toml(), "run", 1)
-    return _measure(case.to_toml(), task, ranks)
+    return _measure(case.to_toml(), task, ranks, repeat)
+
+
+def measure_in_turn(*jobs, repeats=3):
+    """The fastest of each job's runs. They take turns, so that a busy spell slows them all."""
+    rounds = [[measure(*job, repeat=repeat) for job in jobs] for repeat in range(repeats)]
+    return [min(runs, key=lambda figures: figures["seconds"]) for runs in zip(*rounds, strict=True)]
 
 
 def report(name, ratio, target, details):
@@ -128,7 +134,7 @@ def nine_grains():
 
 def hundred_grains():
     case = cases.polycrystal(100)
-    elastic, one, two = measure(case, "elastic"), measure(case), measure(case, ranks=2)
+    elastic, one, two = measure_in_turn((case, "elastic"), (case, "run"), (case, "run", 2))
     details = f"elastic {elastic['seconds']:.3g} s; {describe(one)}"
     ratio = one["seconds"] / elastic["seconds"]
     report("100 grains, in elastic solves", ratio, "at most 150, in 4 GB", details)
@@ -137,7 +143,7 @@ def hundred_grains():
 
 def scaling():
     for name, make, count in (("grains", cases.polycrystal, 30), ("layers", cases.laminate, 100)):
-        small, large = measure(make(count)), measure(make(10 * count))
+        small, large = measure_in_turn([make(count)], [make(10 * count)], repeats=2)
         details = f"memory {large['GB'] / small['GB']:.2g} times (target at most 12); "
         details += f"{describe(small)}; {describe(large)}"
         ratio = large["seconds"] / small["seconds"]
@@ -145,7 +151,7 @@ def scaling():
 
 
 def iterative():
-    for scale in (2, 1, 0.5, 0.25):
+    for scale in (2, 1, 0.5, 0.25, 0.15):
         case = cases.nine_grains().updated({"mesh.scale": scale, "loading.shear": [0.002]})
         for linear in ("split", "iterative"):
             figures = measure(case.updated({"solver.linear": linear, "output.frames": 1}))

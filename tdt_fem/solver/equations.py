@@ -92,7 +92,8 @@ class Equations:
         model.set_strain(1.0)
         load = [self._assemble(self._compile(self._driving), self._work).copy()]
         load.append(self._assemble(self._compile(balance), fem.Function(field.function_space).x))
-        load[1][held[held < load[1].size]] = 0
+        self._held = held[held < load[1].size]  # the owned ones
+        load[1][self._held] = 0
         model.set_strain(0.0)
 
         self._assemble_slip_block(
@@ -218,6 +219,7 @@ class Equations:
 
     def expand(self, solution: Floats) -> Floats:
         change = self.scale * solution
+        change[self.kinematic][self._held] = 0  # exactly, which an iterative solve would not keep
         return np.concatenate([change, self._harden(change[self.slip])])
 
     @cached_property

@@ -35,6 +35,21 @@ def _prefixed(prefix: str, options: Options) -> Options:
     return {prefix + name: value for name, value in options.items()}
 
 
+# Linear displacements, factorised once, correct a smoother on the quadratic ones. Scaling by the
+# rows' sums bounds the spectrum by 1 on any mesh, so no estimate depends on the ranks.
+_TWO_LEVEL: Options = {
+    "pc_type": "mg",
+    "pc_mg_levels": 2,
+    "pc_mg_galerkin": "both",
+    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_ksp_max_it": 2,
+    "mg_levels_ksp_chebyshev_eigenvalues": "0.1,1",
+    "mg_levels_pc_type": "jacobi",
+    "mg_levels_pc_jacobi_type": "rowl1",
+    **_prefixed("mg_coarse_", _CHOLESKY),
+}
+
+
 def _factorisation(case: Case, ranks: int) -> Options:
     if case.dim == ranks == 1:
         return _BANDED
@@ -47,6 +62,6 @@ def condensed_options(case: Case, ranks: int) -> Options:
     if case.solver.linear == "direct":
         options = {"ksp_type": "preonly"} | _factorisation(case, ranks)
     else:
-        displacement = _CHOLESKY if case.solver.linear == "split" else _MULTIGRID
+        displacement = _TWO_LEVEL if case.solver.linear == "split" else _MULTIGRID
         options = _FIELD_SPLIT | _prefixed("fieldsplit_u_", displacement)
     return _prefixed("condensed_", options)

@@ -13,13 +13,12 @@ from tdt_fem.arrays import Floats
 from tdt_fem.errors import InputError
 from tdt_fem.parallel import reduce
 from tdt_fem.physics.laws import EVENTS, STILL
+from tdt_fem.solver.condensation import Condensation, reason_name
 from tdt_fem.solver.equations import Equations
 from tdt_fem.solver.linear import condensed_options
-from tdt_fem.solver.mechanics import PlaneStrain
 from tdt_fem.solver.model import Model
 from tdt_fem.solver.state import State, Step
 
-FORCING = 0.05  # how far an iterative linear solve reduces the residual
 _instances = count()
 
 
@@ -35,67 +34,6 @@ class _Jacobian:
 
     def mult(self, matrix: Any, x: Any, y: Any) -> None:
         y.array[:] = self.equations.derivative(x.array_r)
-
-
-class _Condensation:
-    """Inverts the Jacobian by eliminating τi node by node, as a PETSc preconditioner."""
-
-    def __init__(self, equations: Equations, prefix: str, tolerance: float) -> None:
-        self.equations, self.tolerance = equations, tolerance
-        self.ksp = PETSc.KSP().create(equations.comm)
-        self.ksp.setOptionsPrefix(prefix + "condensed_")
-        self.ksp.setFromOptions()
-        self.right, self.solution = equations.condensed_vector(), equations.condensed_vector()
-        self.merged: Any = None  # the blocks as one matrix, for all but a field split
-        self.iterations, self.fault = 0, ""
-        self.split = self.ksp.getPC().getType() == "fieldsplit"
-        if self.split:
-            rows = equations.matrix.getNestISs()[0]
-            self.ksp.setOperators(equations.matrix)
-            self.ksp.getPC().setFieldSplitIS(("slip", rows[0]), ("u", rows[1]))
-            self._add_rigid_motions()
-
-    def _add_rigid_motions(self) -> None:
-        equations = self.equations
-        mechanics, block = equations.model.mechanics, equations.blocks[1][1]
-        if not isinstance(mechanics, PlaneStrain):
-            return
-        modes: list[Any] = []
-        for motion in mechanics.rigid_motions():
-            mode = block.createVecRight()
-            mode.array[:] = motion / equations.scale[equations.kinematic]
-            for earlier in modes:
-                mode.axpy(-mode.dot(earlier), earlier)
-            mode.normalize()
-            modes.append(mode)
-        block.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=equations.comm))
-
-    def update(self) -> None:
-        self.equations.linearise()
-        if not self.split:
-            self.merged = self.equations.matrix.convert("aij", self.merged or PETSc.Mat())
-            self.ksp.setOperators(self.merged)
-
-    def apply(self, pc: Any, rows: Any, change: Any) -> None:
-        first, self.right.array[:] = self.equations.condense(rows.array_r)
-        self.ksp.setTolerances(rtol=1e-12, atol=max(FORCING * rows.norm(), 0.3 * self.tolerance))
-        self.ksp.solve(self.right, self.solution)
-        self.iterations += self.ksp.getIterationNumber()
-        if (reason := self.ksp.getConvergedReason()) < 0:
-            self.fault = f"the linear solver stopped with {_name(PETSc.KSP, reason)}"
-            self.solution.set(0.0)
-            first[:] = np.nan
-        change.array[:] = first + self.equations.expand(self.solution.array_r)
-
-    def close(self) -> None:
-        for item in (self.ksp, self.right, self.solution, self.merged):
-            if item is not None:
-                item.destroy()
-
-
-def _name(solver: Any, reason: int) -> str:
-    names = vars(solver.ConvergedReason)
-    return next((n for n, v in names.items() if v == reason and "DIVERGED" in n), str(reason))
 
 
 class Newton:
@@ -137,7 +75,7 @@ class Newton:
         self.snes.setFunction(self._residual, self._rows)
         self.snes.setJacobian(lambda *_: self.linear.update(), self._jacobian)
         try:
-            self.linear: _Condensation = _Condensation(equations, self._prefix, tolerance)
+            self.linear: Condensation = Condensation(equations, self._prefix, tolerance)
             self.snes.getKSP().getPC().setType("python")
             self.snes.getKSP().getPC().setPythonContext(self.linear)
             self.snes.setFromOptions()
@@ -154,8 +92,8 @@ class Newton:
 
     def unused_options(self) -> list[str]:
         """The user's PETSc options that nothing has read so far."""
-        database = PETSc.Options(self._prefix)
-        return [name for name in self._given if not database.used(name)]
+        database = PETSc.Options()  # `used` ignores a database's own prefix
+        return [name for name in self._given if not database.used(self._prefix + name)]
 
     def _residual(self, snes: Any, x: Any, rows: Any) -> None:
         values = self.equations.residual(x.array_r)
@@ -208,7 +146,9 @@ class Newton:
         reason = self.snes.getConvergedReason()
         # The norm is checked too, because options can make SNES accept any iterate.
         if reason <= 0 or not self._rows.norm() <= max(self.snes.atol, self.linear.tolerance):
-            stopped = _name(PETSc.SNES, reason) if reason < 0 else "a residual above its tolerance"
+            stopped = (
+                reason_name(PETSc.SNES, reason) if reason < 0 else "a residual above its tolerance"
+            )
             raise StepFailure(
                 self.linear.fault or equations.fault or f"SNES stopped with {stopped}"
             )

@@ -26,7 +26,6 @@ class Stepper:
         self.stops = stops(self.model.case)
         self._first_length = self.model.yield_stress * min(0.25, 30 * settings.tolerance)
         self.progress = progress or Progress([self.model.initial_state()], self._first_length)
-        self.rejected = 0
         self._failed_at: deque[float] = deque([-math.inf], maxlen=STALL)
         for event in self.progress.events:
             self.model.parameters[event] = 1.0
@@ -60,7 +59,6 @@ class Stepper:
             crossed = [e for e in EVENTS if e not in progress.events and state.margins[e] > 0]
             if crossed and step.length > 1.5 * self._window(step.distance):
                 progress.crossed_by = step.distance
-                self.rejected += 1
             elif error > 1:
                 self._reject(step.length * self._factor(error), "the error estimate stays too high")
             else:
@@ -86,7 +84,6 @@ class Stepper:
         return Step(progress.history, here + length, gamma)
 
     def _reject(self, length: float, reason: str, give_up: bool = False) -> None:
-        self.rejected += 1
         self.progress.length = _rounded(length)
         if give_up or length < SMALLEST_STEP:
             raise SolverError(

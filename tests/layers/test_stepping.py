@@ -58,8 +58,12 @@ def test_a_solver_failure_names_the_strain_and_keeps_the_steps(cli, monkeypatch,
 
 
 def test_petsc_options_reach_the_solver(capfd):
-    run(layers(shear=[1e-3], solver={"petsc_options": {"snes_converged_reason": True}}))
-    assert "solve converged due to" in capfd.readouterr().out
+    options = {"snes_converged_reason": True, "condensed_ksp_converged_reason": True}
+    result = run(layers(shear=[1e-3], solver={"petsc_options": options}))
+    printed = capfd.readouterr().out
+    assert "Nonlinear" in printed
+    assert "condensed_ solve converged due to" in printed
+    assert not result.summary["warnings"]
 
 
 def test_a_petsc_option_that_nothing_reads_is_reported():

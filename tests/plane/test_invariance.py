@@ -63,6 +63,16 @@ def test_the_linear_solvers_agree(linear):
     assert_same_end(other, direct, 1e-6)
 
 
+def test_the_default_linear_solver_copes_with_a_nearly_incompressible_solid():
+    material = {"poisson": 0.499}
+    direct, split = (
+        solved(polycrystal(material=material, solver=SOLVER | {"linear": name}))
+        for name in ("direct", "split")
+    )
+    assert split.summary["steps"] == direct.summary["steps"]
+    assert_same_end(split, direct, 1e-6)
+
+
 def test_the_two_slip_spaces_agree_on_a_resolved_mesh():
     continuous, discontinuous = (
         solved(polycrystal(mesh={"slip_space": space, "scale": 0.7}))

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from grids import three_grains, write_msh
 from support import ROOT, assert_same_end, final, from_mesh, polycrystal, run, solved
 
 import tdt_fem
@@ -83,6 +84,18 @@ def test_free_sides_move_while_top_and_bottom_are_driven(tmp_path):
     assert departure[np.isclose(y, 0) | np.isclose(y, 0.4)].max() < 1e-12
     assert departure[fields.points[:, 0] == 0].max() > 1e-5
     assert final(result)["shear_stress"] < final(solved(polycrystal()))["shear_stress"]
+
+
+def test_a_hole_stays_free_under_affine_sides(tmp_path):
+    points, cells, grains = three_grains()
+    solid = np.linalg.norm(points[cells].mean(axis=1) - [0.45, 0.75], axis=1) > 0.09
+    path = write_msh(tmp_path / "hole.msh", points, cells[solid], grains[solid])
+    fields = run(from_mesh(path, [12, 100, 160], shear=[1e-4]), tmp_path / "out").fields()
+    x, y, _ = fields.points.T
+    departure = abs(fields["displacement"][:, :2] - np.outer(y, [1e-4, 0])).max(axis=1)
+    outer = np.isclose(abs(x - 0.2), 0.2) | np.isclose(abs(y - 0.2), 0.2)
+    assert departure[outer].max() < 1e-15
+    assert departure.max() > 1e-6  # a driven rim would leave this elastic body affine
 
 
 def test_named_groups_are_driven():
