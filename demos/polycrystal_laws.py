@@ -15,7 +15,7 @@ out = Path("out/polycrystal_laws")
 polycrystal = tdt_fem.Case(
     geometry={"kind": "voronoi", "size": ["0.8 um", "0.8 um"], "grains": 7, "seed": 3},
     interface={"law": "hard"},
-    loading={"shear": [0.02]},
+    loading={"shear": [0.05]},
     output={"frames": 1},
 )
 
@@ -34,7 +34,7 @@ for law, ax in zip(("hard", "transfer", "absorbing"), maps, strict=True):
     x, y, _ = bulk.points.T
     triangles = bulk.cell_connectivity.reshape(-1, 3)
     slip = ax.tripcolor(
-        x, y, triangles, bulk["accumulated_slip"], shading="gouraud", vmin=0, vmax=0.05
+        x, y, triangles, bulk["accumulated_slip"], shading="gouraud", vmin=0, vmax=0.1
     )
     ax.add_collection(LineCollection(boundaries.points[:, :2].reshape(-1, 2, 2), colors="white"))
     ax.set(title=law, aspect=1, xlabel="x (µm)", xlim=(0, x.max()), ylim=(0, y.max()))

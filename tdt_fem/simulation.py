@@ -66,6 +66,7 @@ def run(
                 raise
             stepper.newton.close()
         if folder and plots:
+            reporter.say("Drawing the plots")
             on_root(comm, result.plot)
         return result
 

@@ -185,7 +185,13 @@ def _report(members: list[Member], out: Path) -> None:
     from tdt_fem.results.style import COLOURS, panels, stress_and_labels
 
     rows = []
-    with panels(out / "sweep.png", "Stress against strain", "Mean resolved stress") as axes:
+    # In 2D, grains slip in both senses, and the mean resolved stress cancels.
+    second, title, axis = (
+        ("tau_MPa", "Mean resolved stress", r"$\tau$ (MPa)")
+        if all(member.case.dim == 1 for member in members if member.case)
+        else ("rho_g_per_m2", "Mean non-redundant density", r"$\rho_g$ (m$^{-2}$)")
+    )
+    with panels(out / "sweep.png", "Stress against strain", title) as axes:
         for member in members:
             result = member.result()
             row = {key: _cell(text) for key, text in member.texts.items()}
@@ -198,10 +204,10 @@ def _report(members: list[Member], out: Path) -> None:
                 column, labels = stress_and_labels(result.summary)
                 line = ("-", "--", "-.", ":")[(len(rows) - 1) // len(COLOURS) % 4]
                 label = member.label + ("" if member.status == "complete" else " (failed)")
-                for ax, name in zip(axes, (column, "tau_MPa"), strict=True):
+                for ax, name in zip(axes, (column, second), strict=True):
                     ax.plot(result.history["gamma"], result.history[name], line, label=label)
                     ax.set(**labels)
-                axes[1].set_ylabel(r"$\tau$ (MPa)")
+                axes[1].set_ylabel(axis)
         if 0 < len(axes[0].get_lines()) <= MOST_LABELS:
             for text in axes[0].legend(fontsize=8).get_texts():
                 text.set_parse_math(False)

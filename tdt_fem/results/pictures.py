@@ -115,13 +115,9 @@ def _grain_labels(plotter: Any, bulk: Any) -> Any:
     ids, grain = np.unique(bulk["grain"], return_inverse=True)
     areas, centres = np.abs(bulk.compute_cell_sizes()["Area"]), bulk.cell_centers().points
     middles = np.column_stack([np.bincount(grain, areas * x) for x in centres.T])
-    style = _LABELS | {
-        "shape": "rect",
-        "shape_color": "white",
-        "justification_horizontal": "center",
-    }
-    style |= {"font_size": 16 if len(ids) < 50 else 11, "margin": 1}
     middles /= np.bincount(grain, areas)[:, None]
+    style = _LABELS | {"justification_horizontal": "center", "background_color": "white"}
+    style |= {"background_opacity": 1.0, "font_size": 16 if len(ids) < 50 else 12}
     return plotter.add_point_labels(middles, [str(i) for i in ids], **style)
 
 

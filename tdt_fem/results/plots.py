@@ -18,6 +18,17 @@ if TYPE_CHECKING:
     from tdt_fem.results.result import Result
 
 MOST_PROFILES = 6
+_STRESSES = {
+    "tau": (r"resolved $\tau$", "-"),
+    "tau_i": (r"internal $\tau_i$", "--"),
+    "tau_b": (r"back stress $\tau_b$", "-"),
+}
+_ENERGIES = {
+    "elastic_energy": ("elastic energy", "-"),
+    "defect_energy": ("energy of the pile-ups", "-"),
+    "bulk_dissipation": ("dissipated in the grains", "--"),
+    "boundary_work": ("spent in the boundaries", "--"),
+}
 
 
 def plot_run(result: "Result", folder: Path) -> list[Path]:
@@ -54,18 +65,18 @@ def _stress_strain(result: "Result", path: Path) -> None:
     title = f"Law {result.summary['law']}" + (
         "" if result.status == "complete" else f", {result.status}"
     )
-    with panels(path, title, "Volume averages on the slip systems") as (total, resolved):
+    # In 2D, grains slip in both senses, and the means of the resolved stresses cancel.
+    layered = result.summary["dimension"] == 1
+    parts = "Volume averages on the slip systems" if layered else "Where the work goes"
+    with panels(path, title, parts) as (total, split):
         total.plot(history["gamma"], history[column])
         mark_events(total, history, history[column], result.events)
         total.set(**labels)
-        for name, label, line in (
-            ("tau", r"resolved $\tau$", "-"),
-            ("tau_i", r"internal $\tau_i$", "--"),
-            ("tau_b", r"back stress $\tau_b$", "-"),
-        ):
-            resolved.plot(history["gamma"], history[f"{name}_MPa"], line, label=label)
-        resolved.set(xlabel=labels["xlabel"], ylabel="stress (MPa)")
-        resolved.legend()
+        for name, (label, line) in (_STRESSES if layered else _ENERGIES).items():
+            values = history[name] * result.summary["shear_modulus_MPa"]
+            split.plot(history["gamma"], values, line, label=label)
+        split.set(xlabel=labels["xlabel"], ylabel="stress (MPa)" if layered else "energy (MJ/m³)")
+        split.legend()
 
 
 def _densities(result: "Result", path: Path) -> None:
