@@ -1,0 +1,114 @@
+"""The manual's commands and snippets run, and its tables match the code."""
+
+import dataclasses
+import os
+import re
+import subprocess
+import sys
+import sysconfig
+import tomllib
+
+import pytest
+from support import ROOT, layers, polycrystal, run
+
+import tdt_fem
+from tdt_fem.case.sections import GEOMETRIES, SECTIONS
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", TEXT[page], re.M | re.S)
+
+
+def quoted(text):
+    return re.findall(r"`([^`\n]+)`", text)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if {"sh", "python"} & dict(blocks(page)).keys()]
+)
+def test_commands_and_snippets_run(page, tmp_path):
+    """In order, in one folder. A block that starts with a file's name is saved as that file."""
+    (tmp_path / "meshes").symlink_to(ROOT / "meshes")
+    path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
+
+    def call(*command):
+        options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "timeout": 400}
+        done = subprocess.run(command, capture_output=True, text=True, **options)
+        assert done.returncode == 0, done.stderr
+        assert "Warning" not in done.stderr
+
+    script = ""
+    for language, code in blocks(page):
+        if name := re.match(r"# (\w+\.\w+)\n", code):
+            (tmp_path / name[1]).write_text(code, encoding="utf-8")
+        elif language == "sh":
+            call("bash", "-ec", code)
+        elif language == "python":
+            script += code
+    call(sys.executable, "-c", script)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_make_targets_and_toml_are_sound(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", TEXT[page]):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    for target in re.findall(r"(?:`|\$ )make ([a-z-]+)", TEXT[page]):
+        assert f"\n{target}:" in (ROOT / "Makefile").read_text()
+    for language, code in blocks(page):
+        if language == "toml":
+            for section, table in tomllib.loads(code).items():
+                models = GEOMETRIES.values() if section == "geometry" else [SECTIONS[section]]
+                assert any(table.keys() <= model.model_fields.keys() for model in models)
+
+
+def documented_keys():
+    """For each section or kind of geometry, its keys and the text of their defaults."""
+    tables = {}
+    for part in TEXT["case-file.md"].split("\n## ")[1:]:
+        name = re.findall(r"\w+", part.partition("\n")[0])[-1]
+        tables[name] = dict(re.findall(r"^\| `(\w+)` \|[^|]*\| ([^|]+) \|", part, re.M))
+    return tables
+
+
+def test_the_case_file_page_has_every_key_and_no_other():
+    schema = {name: set(model.model_fields) for name, model in (GEOMETRIES | SECTIONS).items()}
+    assert {name: set(table) for name, table in documented_keys().items()} == schema
+
+
+def test_the_case_file_page_has_the_right_defaults():
+    plane = polycrystal().updated({"mesh.scale": None, "output.frames": None})
+    for name, table in documented_keys().items():
+        fields = (GEOMETRIES | SECTIONS)[name].model_fields
+        for key, text in table.items():
+            if text in ("required", "none"):
+                assert fields[key].is_required() == (text == "required"), key
+                assert text == "required" or fields[key].default is None, key
+                continue
+            values = [tomllib.loads(f"value = {value}")["value"] for value in quoted(text)]
+            if name in GEOMETRIES:
+                assert values == [fields[key].default], key
+                continue
+            for case, value in ((layers(), values[0]), (plane, values[-1])):
+                assert case.updated({f"{name}.{key}": value}) == case, key
+
+
+def test_the_results_page_names_every_column_and_field(tmp_path):
+    result = run(polycrystal(shear=[1e-4]), tmp_path)
+    names = [re.sub("_(MPa|per_m2)$", "", name) for name in result.history]
+    names += [*result.fields().array_names, *result.boundary_fields().array_names]
+    assert set(names) <= set(quoted(TEXT["results.md"]))
+
+
+def test_the_whole_public_api_is_documented():
+    words = set(re.findall(r"\w+", " ".join(quoted(TEXT["python-api.md"]))))
+    assert set(tdt_fem.__all__) <= words
+    assert {name for name in vars(tdt_fem.Result) if name[0] != "_"} <= words
+    given = dataclasses.fields(tdt_fem.BoundaryPoint) + dataclasses.fields(tdt_fem.Response)
+    assert {field.name for field in given} <= set(quoted(TEXT["extending.md"]))
