@@ -14,6 +14,7 @@ from tdt_fem.geometry.build import build_mesh
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.solver.compilation import compile_form
 from tdt_fem.solver.domain import Domain
+from tdt_fem.solver.equations import Equations
 from tdt_fem.solver.mechanics import PlaneStrain
 from tdt_fem.solver.model import Model
 from tdt_fem.solver.newton import Newton, StepFailure
@@ -96,6 +97,20 @@ def fail_steps(monkeypatch, condition):
 
     before_each_solve(monkeypatch, action)
     return failed
+
+
+def spoil_one_slip_block(monkeypatch, after):
+    """Make the slip block indefinite in one linearisation. Returns a list that counts them all."""
+    linearise, calls = Equations.linearise, []
+
+    def spoilt(self):
+        calls.append(None)
+        if len(calls) == after:
+            self.kinetics.tangent[::2] = -50.0
+        linearise(self)
+
+    monkeypatch.setattr(Equations, "linearise", spoilt)
+    return calls
 
 
 def rotate_load(monkeypatch, rotation):

@@ -13,7 +13,7 @@
  */
 #include <math.h>
 
-enum { MAX_SYSTEMS = 6, MAX_ITERATIONS = 200 };
+enum { MAX_ITERATIONS = 200 };
 
 /* dtau/dp of a pinned system is e^137 or so; beyond this cap it makes no difference. */
 static const double RIGID = 1e9;
@@ -66,7 +66,7 @@ static int update_node(const Step *step, int systems, const double *trial, doubl
                        double chi_base, double *tau, double *rho_out, double *chi_out,
                        double *tangent, double *chi_slope)
 {
-    double p[MAX_SYSTEMS], p_tau[MAX_SYSTEMS];
+    double p[systems], p_tau[systems];
     double steady[2] = {exp(-1 / chi_base), exp(-1 / step->chi_0)};
     double low = fmin(rho_base, fmin(steady[0], steady[1]));
     double high = fmax(rho_base, fmax(steady[0], steady[1]));
@@ -107,7 +107,7 @@ static int update_node(const Step *step, int systems, const double *trial, doubl
         }
 
         /* The slopes of tau and chi with respect to p, along the solution. */
-        double viscous[MAX_SYSTEMS], tau_rho[MAX_SYSTEMS];
+        double viscous[systems], tau_rho[systems];
         double rho_work = -excess_work / excess_rho, feedback = 1;
         for (int k = 0; k < systems; k++) {
             viscous[k] = 1 / fmax(p_tau[k], 1 / RIGID);

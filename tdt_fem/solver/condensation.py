@@ -89,7 +89,14 @@ class Condensation:
             self.fault = f"the linear solver stopped with {reason_name(PETSc.KSP, reason)}"
             self.solution.set(0.0)
             first[:] = np.nan
+            self._forget_failure()
         change.array[:] = first + self.equations.expand(self.solution.array_r)
+
+    def _forget_failure(self) -> None:
+        """PETSc would otherwise fail every later solve, and so every shorter step."""
+        pc = self.ksp.getPC()
+        for part in [self.ksp, *(pc.getFieldSplitSubKSP() if self.split else ())]:
+            part.getPC().setFailedReason(PETSc.PC.FailedReason.NOERROR)
 
     def close(self) -> None:
         for item in (self.ksp, self.right, self.solution, self.merged):

@@ -143,6 +143,8 @@ class Equations:
         self._gamma, self._dt = step.gamma, step.span / model.case.loading.rate
         model.set_strain(step.gamma)
         model.parameters["dt"] = self._dt
+        assign(model.slip_form.slip_old, old["slip"])
+        assign(model.slip_form.rho_s_old, model.saturation_density(old["chi"]))
         guess = step.extrapolate("jump", points=2)
         model.boundary.give(
             mean_old=old["mean"],

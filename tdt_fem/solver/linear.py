@@ -6,28 +6,24 @@ from tdt_fem.case.case import Case
 
 Options = dict[str, Any]
 
-_SYMMETRIC = ("hard", "transfer", "absorbing")
 _CHOLESKY: Options = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 _LU: Options = _CHOLESKY | {"pc_type": "lu"}
 # Layers on one rank: banded but for the averages, which come last.
 _BANDED: Options = {"pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
 
-# Only the slip block changes from one iteration to the next, and it is close to a mass matrix.
-# Jacobi's method on it, unlike an incomplete factor, is the same on any number of ranks.
+# Only the slip block changes from one iteration to the next.
 _FIELD_SPLIT: Options = {
     "ksp_type": "fgmres",
     "ksp_gmres_restart": 60,
     "ksp_max_it": 300,
     "pc_type": "fieldsplit",
     "pc_fieldsplit_type": "multiplicative",
-    "fieldsplit_slip_ksp_type": "cg",
-    "fieldsplit_slip_ksp_norm_type": "natural",
-    "fieldsplit_slip_ksp_rtol": 0.03,
-    "fieldsplit_slip_ksp_max_it": 500,
-    "fieldsplit_slip_pc_type": "jacobi",
     "fieldsplit_u_ksp_type": "preonly",
     "fieldsplit_u_ksp_reuse_preconditioner": True,
 }
+# For the slip block, which is close to a mass matrix. Unlike an incomplete factor, this is the
+# same on any number of ranks.
+_JACOBI: Options = {"ksp_rtol": 0.03, "ksp_max_it": 500, "pc_type": "jacobi"}
 _MULTIGRID: Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02}
 
 
@@ -50,18 +46,23 @@ _TWO_LEVEL: Options = {
 }
 
 
-def _factorisation(case: Case, ranks: int) -> Options:
-    if case.dim == ranks == 1:
-        return _BANDED
-    # Another energy makes the penalty depend on the slip, and another law may have no potential.
-    symmetric = case.material.defect_energy == "quadratic" and case.interface.law in _SYMMETRIC
-    return _CHOLESKY if symmetric else _LU
+def _is_symmetric(case: Case) -> bool:
+    """Another energy makes the facet terms unsymmetric, and another law may lack a potential."""
+    laws = ("hard", "transfer", "absorbing")
+    return case.material.defect_energy == "quadratic" and case.interface.law in laws
 
 
 def condensed_options(case: Case, ranks: int) -> Options:
-    if case.solver.linear == "direct":
-        options = {"ksp_type": "preonly"} | _factorisation(case, ranks)
+    symmetric, linear = _is_symmetric(case), case.solver.linear
+    if linear == "direct":
+        factor = _BANDED if case.dim == ranks == 1 else _CHOLESKY if symmetric else _LU
+        return _prefixed("condensed_", {"ksp_type": "preonly"} | factor)
+    if symmetric:
+        slip = _JACOBI | {"ksp_type": "cg", "ksp_norm_type": "natural"}
+    elif linear == "split":  # near saturation, `log` is too stiff for Jacobi's method
+        slip = _LU | {"ksp_type": "preonly"}
     else:
-        displacement = _TWO_LEVEL if case.solver.linear == "split" else _MULTIGRID
-        options = _FIELD_SPLIT | _prefixed("fieldsplit_u_", displacement)
+        slip = _JACOBI | {"ksp_type": "bcgs"}
+    options = _FIELD_SPLIT | _prefixed("fieldsplit_slip_", slip)
+    options |= _prefixed("fieldsplit_u_", _TWO_LEVEL if linear == "split" else _MULTIGRID)
     return _prefixed("condensed_", options)

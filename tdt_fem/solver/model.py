@@ -45,6 +45,7 @@ class Model:
         )
         self.energy = DEFECT_ENERGIES[material.defect_energy]
         self.slip_form = SlipForm(domain, self.energy, self.slip, self.rho_s, directions)
+        assign(self.slip_form.rho_s_old, self.rho_s.x.array[: domain.nodes])
         self.boundary = Boundary(domain, LAWS[case.interface.law], self.slip_form, self.parameters)
         gradients = [self.slip_form.derivative(self.slip, k) for k in range(domain.systems)]
         self._gradients = compile_expression(

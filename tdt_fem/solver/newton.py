@@ -36,6 +36,13 @@ class _Jacobian:
         y.array[:] = self.equations.derivative(x.array_r)
 
 
+def _outer_options(model: Model) -> dict[str, Any]:
+    """The assembled matrix leaves out the slip's effect on ρs, which matters near saturation."""
+    if math.isfinite(model.energy.limit) and model.case.material.kinetics == "local":
+        return {"ksp_type": "fgmres", "ksp_rtol": 0.05, "ksp_max_it": 20}
+    return {"ksp_type": "preonly"}
+
+
 class Newton:
     """Solves steps, and commits nothing: a step's result is only the state that it returns."""
 
@@ -53,9 +60,10 @@ class Newton:
             "snes_atol": tolerance,
             "snes_rtol": 0,
             "snes_stol": 0,
+            "snes_force_iteration": True,  # or the first guess's error passes for the step's
             "snes_divergence_tolerance": 1e12,
             "snes_max_it": settings.max_iterations,
-            "ksp_type": "preonly",
+            **_outer_options(model),
             **condensed_options(model.case, self.comm.size),
             **self._given,
         }

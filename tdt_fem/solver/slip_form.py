@@ -6,12 +6,16 @@ target:
     (F(β) + c (z − z*)) δz + (z − z*) F(δβ)
 
 Inside a grain only the jump has such a term, with target 0. On Γ the law sets both targets.
+
+c takes W″ from the start of the step, and F(δβ) takes it at x = 0. Both multiply z − z*, so any
+choice is consistent. With the current W″, the equations fold near saturation and lose their root.
 """
 
 from dataclasses import dataclass
 from typing import Any
 
 import ufl
+from dolfinx import fem
 
 from tdt_fem.physics.defect_energy import DefectEnergy
 from tdt_fem.physics.laws import Side
@@ -28,7 +32,7 @@ class Trace:
     slip: Any
     traction: Any  # ξ·n
     test: Any
-    test_traction: Any  # ξ·n, linearised in the direction of the test function
+    test_traction: Any  # ξ·n, linearised at x = 0 in the direction of the test function
     penalty: Any
     incidence: Any
     density: Any  # ρg
@@ -77,6 +81,7 @@ class SlipForm:
     ) -> None:
         self.domain, self.energy, self.slip, self.rho_s = domain, energy, slip, rho_s
         self.test = ufl.TestFunction(slip.function_space)
+        self.slip_old, self.rho_s_old = (fem.Function(f.function_space) for f in (slip, rho_s))
         axes = [1] if domain.dim == 1 else [0, 1]  # layers vary along y alone
         self.directions = [
             ufl.as_vector([directions[k, axis] for axis in axes]) for k in range(domain.systems)
@@ -111,7 +116,9 @@ class SlipForm:
     def trace(self, k: int, side: str) -> Trace:
         mesh = self.domain.mesh
         crossing = ufl.dot(self.directions[k](side), ufl.FacetNormal(mesh)("-"))
-        stiffness = (self.energy.curvature(self.saturation(k)) / self.rho_s)(side)
+        saturation_old = abs(self.derivative(self.slip_old, k)) / self.rho_s_old
+        stiffness = (self.energy.curvature(saturation_old) / self.rho_s)(side)
+        at_rest = (self.energy.curvature(ufl.as_ufl(1e-300)) / self.rho_s)(side)
         depth = ufl.CellVolume(mesh)(side)
         if self.domain.dim > 1:
             depth /= ufl.FacetArea(mesh)(side)
@@ -119,7 +126,7 @@ class SlipForm:
             slip=self.slip[k](side),
             traction=crossing * self.microstress(k)(side),
             test=self.test[k](side),
-            test_traction=crossing * stiffness * self.derivative(self.test, k)(side),
+            test_traction=crossing * at_rest * self.derivative(self.test, k)(side),
             penalty=PENALTY * self.domain.degree**2 * (crossing**2 + GRAZING) * stiffness / depth,
             incidence=abs(crossing),
             density=abs(self.derivative(self.slip, k))(side),

@@ -15,6 +15,7 @@ from tdt_fem.solver.state import Progress, State, Step
 
 GROWTH = 2.38  # the ratio of two steps stays below 1 + √2, BDF2's limit of stability
 SMALLEST_STEP = 1e-12
+BRIEFEST = 1e-7  # stretch of strain between two events that is still resolved
 RETRIES = 12  # of a step on which Newton fails, each a quarter as long
 STALL = 100  # failures of Newton within a thousandth of a leg: the run would never end
 
@@ -44,7 +45,7 @@ class Stepper:
         progress, failures = self.progress, 0
         if stop.direction != progress.direction:
             progress.direction = stop.direction
-            self._restart()
+            self.restart()
         while True:
             step = self._plan(stop)
             try:
@@ -65,7 +66,7 @@ class Stepper:
                 self._accept(step, state, 1.0 if failures else self._factor(error), crossed)
                 return step, state
 
-    def _restart(self) -> None:
+    def restart(self) -> None:
         """Forget the states before a kink, through which no polynomial should be drawn."""
         self.progress.history = [self.state]
         self.progress.length = self.settings.fixed_step or self._first_length
@@ -103,7 +104,7 @@ class Stepper:
         if crossed:
             progress.crossed_by = 0.0
             if self.model.domain.dim == 1:  # where one boundary changes the whole solution
-                self._restart()
+                self.restart()
         while crossed:  # one event may set off the next at once
             for event in crossed:
                 progress.events.setdefault(event, progress.events[next(reversed(progress.events))])
@@ -113,7 +114,9 @@ class Stepper:
 
     def _window(self, distance: float) -> float:
         """The longest step that may contain an event."""
-        scale = max(distance, self.model.yield_stress)
+        scale, events = max(distance, self.model.yield_stress), self.progress.events
+        if "P1" in events and "P2" in events:  # P3 fixes the jump, however brief the absorption
+            scale = min(scale, max(abs(self.state.gamma - events["P2"]), BRIEFEST))
         return self.settings.fixed_step or min(10 * self.settings.tolerance, 0.05) * scale
 
     def _gap(self, event: str) -> float:

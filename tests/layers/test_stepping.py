@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+import references as exact
 from internals import fail_steps
-from support import assert_same_end, layers, run, save, solved
+from support import assert_same_end, final, layers, run, save, solved
 
 import tdt_fem
 
@@ -24,6 +25,23 @@ def test_events_are_located_and_not_rounded_to_a_step():
     case = layers("staged", shear=[0.05], solver={"max_step": 0.01}, output={"frames": 1})
     known = {"P1": 0.00791, "P2": 0.010882, "P3": 0.026076}
     assert run(case).events == pytest.approx(known, rel=3e-3)
+
+
+@pytest.mark.parametrize("rate", [1e-3, 1e-4, 1e-6])
+def test_a_brief_absorption_ends_at_the_right_jump(rate):
+    """At P3 one side holds the whole pile-up, so j = 2 ρΓ ℓ/ϰ with ρΓ = ρ₂ + κa j."""
+    case = layers("staged", shear=[0.03], material=exact.NO_EVOLUTION, loading={"rate": rate})
+    per_density = 2 * exact.pile_up_width(30) / 0.5
+    onset = exact.rho_s() * (1 - 0.5 / exact.absorption_force(0))
+    expected = per_density * onset / (1 - per_density * 5e-4)
+    assert final(run(case))["jump_max"] == pytest.approx(expected, rel=3e-3)
+
+
+def test_tight_tolerances_do_not_stall_after_an_event():
+    case = layers("absorbing", [30, 60], shear=[0.024], material={"kinetics": "local"})
+    tight = run(case.updated({"solver.tolerance": 3e-6, "mesh.scale": 0.5}))
+    assert_same_end(solved(case), tight, 2e-3, ["shear_stress", "rho_r", "rho_g"])
+    assert "P1" in tight.events
 
 
 def test_no_step_is_longer_than_max_step():

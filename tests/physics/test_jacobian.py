@@ -54,6 +54,7 @@ def test_the_assembled_matrix_nearly_inverts_the_derivative(solution):
     """So one Newton iteration gains more than a digit, even where it is not quadratic."""
     newton, x = solution
     rows = np.random.default_rng(2).uniform(-1, 1, x.size)
+    rows[newton.equations.kinematic][newton.model.mechanics.held] = 0  # as in every residual
     change = newton_correction(newton, x, rows)
     left = np.linalg.norm(newton.equations.derivative(change) - rows) / np.linalg.norm(rows)
     assert left < 0.05

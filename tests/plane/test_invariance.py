@@ -53,10 +53,12 @@ def test_rotating_the_mesh_the_lattices_and_the_load(reference, monkeypatch, tmp
     assert_same_end(result, expected, 1e-6, (*SCALARS, "slip", "tau"))
 
 
+@pytest.mark.parametrize("energy", ["quadratic", "log"])
 @pytest.mark.parametrize("linear", ["split", "iterative"])
-def test_the_linear_solvers_agree(linear):
+def test_the_linear_solvers_agree(linear, energy):
+    sections = {"material": {"defect_energy": energy}, "interface": MISORIENTED}
     direct, other = (
-        solved(polycrystal(interface=MISORIENTED, solver=SOLVER | {"linear": name}))
+        solved(polycrystal(solver=SOLVER | {"linear": name}, **sections))
         for name in ("direct", linear)
     )
     assert "P2" in direct.events

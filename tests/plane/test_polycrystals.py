@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 from grids import three_grains, write_msh
+from internals import spoil_one_slip_block
 from support import ROOT, assert_same_end, final, from_mesh, polycrystal, run, solved
 
 import tdt_fem
@@ -74,6 +75,27 @@ def test_the_log_energy_keeps_the_density_below_saturation():
     log = solved(polycrystal("transfer", [0.02], material={"defect_energy": "log"}))
     assert log.summary["x_max"] < 1 < quadratic.summary["x_max"]
     assert final(log)["shear_stress"] > final(quadratic)["shear_stress"]
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        polycrystal("hard", [0.06]),
+        polycrystal("hard", [0.03], geometry=NINE_GRAINS, mesh={"scale": 1.5}),
+    ],
+    ids=["four grains", "nine grains"],
+)
+def test_the_log_energy_goes_close_to_saturation(case):
+    case = case.updated({"material.defect_energy": "log"})
+    split, direct = (run(case.updated({"solver.linear": name})) for name in ("split", "direct"))
+    assert 0.99 < split.summary["x_max"] < 1
+    assert_same_end(split, direct, 1e-3, ["shear_stress", "rho_r"])
+
+
+def test_a_failed_linear_solve_does_not_spoil_the_next(monkeypatch):
+    expected, spoilt = solved(polycrystal()), spoil_one_slip_block(monkeypatch, after=20)
+    assert_same_end(run(polycrystal()), expected, 5e-3, ["shear_stress", "rho_r"])
+    assert len(spoilt) > 20
 
 
 def test_free_sides_move_while_top_and_bottom_are_driven(tmp_path):
