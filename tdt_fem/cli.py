@@ -98,7 +98,7 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
 ) -> None:
     """Validate and describe a case without solving it."""
-    from tdt_fem.geometry.build import report_lines
+    from tdt_fem.geometry.description import report_lines
 
     _rank_zero_only()
     report = tdt_fem.check(_read_case(case, settings))

@@ -10,15 +10,16 @@ from typing import Any
 
 from mpi4py import MPI
 
-from tdt_fem.case.case import Case
+from tdt_fem.case.case import Case, as_case
 from tdt_fem.errors import InputError, Interrupted, SetupError, SolverError, TdtError
-from tdt_fem.geometry.build import build_mesh, describe
+from tdt_fem.geometry.build import build_mesh
+from tdt_fem.geometry.description import describe
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.installation import require_matching_launcher
 from tdt_fem.parallel import from_root, no_hang, on_root, together
 from tdt_fem.progress import Reporter, warn
 from tdt_fem.results import checkpoint
-from tdt_fem.results.folder import locked, require_writable
+from tdt_fem.results.folder import clear_plots, locked, require_writable
 from tdt_fem.results.identity import require_same_case
 from tdt_fem.results.recorder import Recorder
 from tdt_fem.results.result import Result
@@ -49,16 +50,17 @@ def run(
     with no_hang(comm), ExitStack() as stack:
         if resume and (overwrite or folder is None):
             raise InputError("--resume needs --out, and cannot go with --overwrite.")
-        solved = case if isinstance(case, Case) else from_root(comm, lambda: Case.from_file(case))
-        manifest = None
+        solved = case if isinstance(case, Case) else from_root(comm, lambda: as_case(case))
+        manifest, changes = None, []
         if folder:
             on_root(comm, lambda: stack.enter_context(locked(folder)))
             on_root(comm, lambda: require_writable(folder, resume or overwrite))
             if resume:
-                on_root(comm, lambda: require_same_case(folder, solved))
+                changes = from_root(comm, lambda: require_same_case(folder, solved))
                 manifest = from_root(comm, lambda: checkpoint.read_manifest(folder))
         with Reporter(quiet or comm.rank > 0) as reporter:
             stepper, recorder = _set_up(comm, solved, folder, manifest, reporter)
+            recorder.warnings += changes
             try:
                 result = _solve(stepper, recorder, reporter)
             except TdtError:
@@ -98,7 +100,10 @@ def _set_up(
         progress = together(comm, lambda: checkpoint.read_progress(folder, manifest, model.keys()))
         recorder.resume(manifest)
         reporter.say(f"Resuming at strain {progress.history[-1].gamma:.6g}")
-        return Stepper(newton, progress), recorder
+        stepper = Stepper(newton, progress)
+        if stepper.next_stop:
+            on_root(comm, lambda: clear_plots(folder))  # they would not show the new steps
+        return stepper, recorder
     stepper = Stepper(newton)
     recorder.start()
     recorder.add_row(stepper.state, None, {})
@@ -132,6 +137,7 @@ def _solve(stepper: Stepper, recorder: Recorder, reporter: Reporter) -> Result:
     except (SolverError, Interrupted, SetupError) as error:
         with suppress(SetupError):  # on a full disk the first error is the one to tell
             if isinstance(error, SolverError) and stepper.state.totals is recorder.rows[-1]:
+                stepper.restart()  # so that a resumed run does not inherit the tiny steps
                 recorder.add_checkpoint(stepper.progress)
             recorder.finish(
                 "failed" if isinstance(error, SolverError) else "interrupted", str(error)

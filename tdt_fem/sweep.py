@@ -24,7 +24,7 @@ from tdt_fem.errors import InputError, Interrupted, SolverError
 from tdt_fem.installation import launched_ranks
 from tdt_fem.progress import Reporter, warn
 from tdt_fem.results.folder import locked
-from tdt_fem.results.identity import identify, stored_identity
+from tdt_fem.results.identity import identify, require_same_case, stored_identity
 from tdt_fem.results.result import Result, load
 from tdt_fem.results.tables import write_table
 
@@ -96,6 +96,7 @@ def run_sweep(
                 member.status = "complete"
                 reporter.say(f"{member.label}: already complete, skipped")
             elif member.case:
+                require_same_case(member.folder, member.case)  # before the table is replaced
                 waiting.append(member)
         _run_all(waiting, jobs or cores or 1, reporter)
         _report(members, out)

@@ -1,5 +1,6 @@
 """A whole case: read from TOML or built in Python, validated, with every default filled in."""
 
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -32,6 +33,16 @@ _DEFAULTS_IN_2D: dict[str, dict[str, Any]] = {
     "mesh": {"slip_space": "continuous", "degree": 1, "growth": 0.3},
     "solver": {"tolerance": 2e-2, "linear": "split"},
 }
+
+# Keys that exclude each other, so that a change to one replaces the other.
+_RIVALS = {"loading.shear": "loading.tension", "material.theta": "material.temperature"}
+_RIVALS |= {second: first for first, second in _RIVALS.items()}
+
+
+def as_case(case: "Case | str | Path") -> "Case":
+    if not isinstance(case, Case | str | os.PathLike):
+        raise InputError("Give a case file's path or a Case; Case(**sections) takes dictionaries.")
+    return case if isinstance(case, Case) else Case.from_file(case)
 
 
 class Case:
@@ -130,11 +141,13 @@ def _changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
         *parents, key = dotted.split(".")
         if not parents:
             raise refuse(dotted, value, "name the section and the key, as in material.k0")
-        table = result
+        table, rival = result, _RIVALS.get(dotted.lower())
         for depth, name in enumerate([*parents, key]):
             name = next((typed for typed in table if typed.lower() == name.lower()), name)
             if depth == len(parents):
                 table[name] = value
+                if rival and value is not None and rival not in map(str.lower, changes):
+                    table |= {k: None for k in table if rival.endswith(f".{k.lower()}")}
             else:
                 table[name] = respell(table.get(name, {}), [], ".".join(parents[: depth + 1]))
                 table = table[name]
@@ -160,6 +173,9 @@ def _dependent_defaults(parsed: dict[str, Any]) -> dict[str, dict[str, Any]]:
         defaults["material"]["theta"] = to_si(material.temperature, TEMPERATURES) / T_P
     if loading.tension or loading.driven:
         defaults["loading"] = {"sides": "free"}
+    free = loading.sides == "free" if "sides" in loading.model_fields_set else "loading" in defaults
+    if free and not layered:  # slip bands then cross the grains, far from any boundary
+        defaults["mesh"] = defaults["mesh"] | {"growth": 0.1}
     if law := LAWS.get(parsed["interface"].law):
         values = dict(law.parameters) | parsed["interface"].parameters
         parsed["interface"] = parsed["interface"].model_copy(update={"parameters": values})

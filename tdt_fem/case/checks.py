@@ -17,10 +17,12 @@ if TYPE_CHECKING:
     from tdt_fem.case.case import Case
 
 MIN_SEED_DISTANCE = 1e-6  # as a fraction of the box
+MIN_DRAG = 1e-6  # 1/s; `staged` absorbs over a strain of about a tenth of zeta_a × rate
 
 
 def check(case: "Case") -> None:
     _check_names(case)
+    _check_units(case)
     _check_loading(case)
     _check_kinetics(case)
     if isinstance(case.geometry, Layers):
@@ -65,7 +67,10 @@ def _check_names(case: "Case") -> None:
         ("material.defect_energy", case.material.defect_energy, list(DEFECT_ENERGIES)),
     ):
         if name not in known:
-            raise InputError(f"{key} = {shown(name)}: unknown name; {nearest(name, known)}")
+            raise InputError(
+                f"{key} = {shown(name)}: unknown name; {nearest(name, known)} "
+                "One of your own has to be registered first, in the same Python script."
+            )
     declared = LAWS[case.interface.law].parameters
     for name, value in case.interface.parameters.items():
         if name not in declared:
@@ -86,6 +91,22 @@ def _check_names(case: "Case") -> None:
             raise refuse(
                 f"solver.petsc_options.{name}", value, "give a PETSc option and a single value"
             )
+
+
+def _check_units(case: "Case") -> None:
+    """Values that make sense only in some other unit."""
+    material, interface = case.material, case.interface
+    per_b2 = f"1/b², so multiply a density in m⁻² by {material.b**2:.3g}"
+    per_a2 = f"1/a², so multiply a density in m⁻² by {(material.a_over_b * material.b) ** 2:.3g}"
+    for key, value, highest, unit in (
+        ("material.rho_init", material.rho_init, 1, per_a2),
+        ("interface.rho_y0", interface.rho_y0, 1e3, per_b2),
+        ("interface.kappa_a", interface.kappa_a, 1e3, per_b2),
+        ("interface.theta_m", interface.theta_m, math.pi / 2, "radians, not degrees"),
+        ("interface.theta_0", interface.theta_0, math.pi / 2, "radians, not degrees"),
+    ):
+        if value > highest:
+            raise refuse(key, value, f"it must be at most {highest:.3g}; its unit is {unit}")
 
 
 def _check_loading(case: "Case") -> None:
@@ -120,7 +141,7 @@ def _check_kinetics(case: "Case") -> None:
         raise refuse(
             "material.kinetics",
             "averaged",
-            'it holds only for layers with one slip system, not in 2D; use "local"',
+            'it holds neither in 2D nor with several slip systems; use "local"',
         )
     # ρ moves from its start towards exp(-1/χ), and χ from its start towards χ0.
     for key, rho in (
@@ -268,6 +289,9 @@ def _check_staged(case: "Case") -> None:
         raise outside("interface.theta_0", interface.theta_0, "no initial misorientation")
     if interface.theta_m <= 2 * interface.delta:
         raise outside("interface.theta_m", interface.theta_m, "theta_m above twice delta")
+    if interface.zeta_a * case.loading.rate < MIN_DRAG:
+        need = f"zeta_a × rate of at least {MIN_DRAG:g}, or absorption is too brief to resolve"
+        raise outside("loading.rate", case.loading.rate, need)
     chi = min(material.chi_init, material.chi_0)  # where the boundary layer is widest
     rho_s = float(kinetics.saturation_density(chi, material.k0, material.a_over_b))
     width = lengths.pile_up_width(lower, rho_s, material.poisson)

@@ -33,7 +33,9 @@ def refuse(key: str, value: Any, remedy: str) -> InputError:
 def nearest(word: str, known: Iterable[str]) -> str:
     """A suggestion for a misspelt word, or else the list of all that are known."""
     by_lower = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower()[:100], by_lower, n=1)
+    typed = word.lower()[:100]
+    close = difflib.get_close_matches(typed, by_lower, n=1)
+    close = close or difflib.get_close_matches(typed.replace("o", "0"), by_lower, n=1)
     if close:
         return f"did you mean {by_lower[close[0]]}?"
     return f"choose from {', '.join(by_lower.values())}."

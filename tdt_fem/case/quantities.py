@@ -50,7 +50,7 @@ def _number(value: Any) -> float:
         value = parse_number(value)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError("write a number, such as 0.2 or 1.3e-5")
-    size: Any = abs(value)  # float() would overflow on a huge integer
+    size: Any = abs(value if isinstance(value, int) else float(value))  # an int may be any size
     if not size < 1e100:
         raise ValueError("it must be a finite number")
     return float(value)

@@ -1,6 +1,7 @@
 """The folder of one run: its files, its summary, and who may write there."""
 
 import json
+import re
 import shutil
 import time
 from collections.abc import Iterator
@@ -19,6 +20,12 @@ MANIFEST = f"{CHECKPOINT}/manifest.json"
 _LOCK = ".lock"
 # The manifest goes first, so that a folder half cleared is never resumed.
 _CONTENTS = (MANIFEST, CHECKPOINT, HISTORY, CASE, FIELDS, PLOTS, "bulk.pvd", "boundaries.pvd")
+_OWN_FILES = {
+    CHECKPOINT: r"manifest\.json|(mesh|state_\d+_\d+_of_\d+)\.npz",
+    FIELDS: r"(bulk|boundaries)_\d+(_\d+)?\.p?vtu",
+    PLOTS: r"(stress_strain|densities|profiles|grains|displacement|stress|accumulated_slip|chi"
+    r"|rho_[rg]|boundary_state|(slip|tau_[ib]|boundary_mean_slip|boundary_jump)(_\d)?)\.png",
+}
 TABLES = ("grains.csv", "boundaries.csv")
 
 
@@ -76,11 +83,33 @@ def require_writable(folder: Path, may_replace: bool) -> None:
 def clear(folder: Path) -> None:
     """Remove an earlier run's files, and no others. Its summary is left to be replaced."""
     for name in (*_CONTENTS, *TABLES):
-        path = folder / name
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
+        if name in _OWN_FILES:
+            _clear_subfolder(folder, name)
         else:
-            path.unlink(missing_ok=True)
+            (folder / name).unlink(missing_ok=True)
+
+
+def clear_plots(folder: Path) -> None:
+    _clear_subfolder(folder, PLOTS)
+
+
+def clear_frames(folder: Path, first: int) -> None:
+    for path in _own_files(folder, FIELDS):
+        if int(re.findall(r"\d+", path.name)[0]) >= first:
+            path.unlink()
+
+
+def _own_files(folder: Path, name: str) -> list[Path]:
+    """The files in a subfolder that a run writes, finished or not."""
+    pattern = rf"\.?({_OWN_FILES[name]})(\.part)?"
+    return [path for path in (folder / name).glob("*") if re.fullmatch(pattern, path.name)]
+
+
+def _clear_subfolder(folder: Path, name: str) -> None:
+    for path in _own_files(folder, name):
+        path.unlink()
+    with suppress(OSError):  # it stays if the user keeps something there
+        (folder / name).rmdir()
 
 
 def read_versioned(path: Path) -> dict[str, Any]:
@@ -89,7 +118,9 @@ def read_versioned(path: Path) -> dict[str, Any]:
         content = json.loads(path.read_text(encoding="utf-8"))
         version = int(content["format_version"])
     except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{path.parent} holds no run: {path.name} is missing.") from None
+        inside = next(path.parent.glob(f"*/{SUMMARY}"), None)
+        hint = f" There are runs inside it, such as {inside.parent}." if inside else ""
+        raise InputError(f"{path.parent} holds no run: {path.name} is missing.{hint}") from None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged, or not from tdt-fem ({error!r}).") from None
     if version > FORMAT_VERSION:

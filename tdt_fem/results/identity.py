@@ -7,7 +7,7 @@ from typing import Any
 from tdt_fem.case.case import Case
 from tdt_fem.case.parsing import shown
 from tdt_fem.errors import InputError
-from tdt_fem.results.folder import CASE, MANIFEST, read_versioned
+from tdt_fem.results.folder import CASE, MANIFEST, SUMMARY, read_versioned
 
 _INPUT_FILES = ("path", "orientations")
 _NO_EFFECT_ON_RESULTS = ("output.checkpoint_seconds", "solver.memory_limit")
@@ -33,27 +33,34 @@ def identify(case: Case) -> dict[str, Any]:
     }
 
 
-def require_same_case(folder: Path, case: Case) -> None:
-    """Refuse a case that differs from a stored one by more than a longer load path."""
+def require_same_case(folder: Path, case: Case) -> list[str]:
+    """Refuse a case that differs from a stored one by more than a longer load path.
+
+    A run that failed may also go on with other solver settings. Returns a record of those.
+    """
     stored = stored_identity(folder)
     if stored is None:
-        return
+        return []
     given, path = identify(case), f"loading.{case.loading.mode}"
     free = set(_NO_EFFECT_ON_RESULTS)
     if path in stored and _extends(given[path], stored[path]):
         low, high = min(0, *stored[path]), max(0, *stored[path])
         earlier = {strain for strain in case.output.strains if low <= strain <= high}
         free |= {path, "output.strains"} if earlier == set(stored["output.strains"]) else {path}
-    differences = [
-        f"  {key} was {shown(stored.get(key, 'unset'))} and is now {shown(given.get(key, 'unset'))}"
+    differences = {
+        key: f"{key} was {shown(stored.get(key, 'unset'))} "
+        f"and is now {shown(given.get(key, 'unset'))}"
         for key in stored | given
         if key not in free and stored.get(key) != given.get(key)
-    ]
-    if differences:
+    }
+    failed = read_versioned(folder / SUMMARY)["status"] == "failed"
+    refused = [text for key, text in differences.items() if not (failed and "solver." in key)]
+    if refused:
         raise InputError(
-            f"The run in {folder} is of another case:\n" + "\n".join(differences) + "\n"
-            "Only the load path may grow. Undo the change, or choose another --out."
+            "\n  ".join([f"The run in {folder} is of another case:", *refused])
+            + "\nOnly the load path may grow. Undo the change, or choose another --out."
         )
+    return [f"After a failure, {text}." for text in differences.values()]
 
 
 def _extends(path: list[float], start: list[float]) -> bool:

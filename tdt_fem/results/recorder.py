@@ -20,7 +20,15 @@ from tdt_fem.errors import InputError, SolverError
 from tdt_fem.files import write_text
 from tdt_fem.parallel import from_root, on_root, together
 from tdt_fem.results import checkpoint, vtk
-from tdt_fem.results.folder import CASE, FIELDS, FORMAT_VERSION, HISTORY, SUMMARY, clear
+from tdt_fem.results.folder import (
+    CASE,
+    FIELDS,
+    FORMAT_VERSION,
+    HISTORY,
+    SUMMARY,
+    clear,
+    clear_frames,
+)
 from tdt_fem.results.identity import identify
 from tdt_fem.results.result import Result
 from tdt_fem.results.tables import csv_line, read_table, write_table
@@ -48,7 +56,7 @@ class Recorder:
         def prepare(folder: Path) -> None:
             self._write_summary(folder, "running")
             clear(folder)
-            (folder / FIELDS).mkdir()
+            (folder / FIELDS).mkdir(exist_ok=True)
             write_text(folder / CASE, self.case.to_toml())
 
         self._on_root(prepare)
@@ -75,9 +83,7 @@ class Recorder:
             write_table(folder / HISTORY, history)
             write_text(folder / CASE, self.case.to_toml())
             (folder / FIELDS).mkdir(exist_ok=True)
-            for path in (folder / FIELDS).glob("*_[0-9]*vtu*"):
-                if int(path.name.split(".")[path.name[0] == "."].split("_")[1]) >= len(self.frames):
-                    path.unlink()
+            clear_frames(folder, first=len(self.frames))
             return self.rows
 
         self.rows = self.comm.bcast(self._on_root(rewind))

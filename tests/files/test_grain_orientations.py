@@ -233,6 +233,8 @@ def test_row_n_of_an_ori_file_is_grain_n(table):
         ("grain,angle\n3,30\n7,45\n3,31\n", {}, "grain 3 is given twice"),
         ("grain,angle\n3,30\n7,\n", {}, "line 3 has no value"),
         ("grain,angle\n3,30\n7,NaN\n", {}, "line 3 has 'NaN'"),
+        ("name,angle\ngrain7,30\ngrain3,45\n", {}, "may hold grain ids"),
+        ("label,angle\n7.0,30\n3.0,45\n", {}, "may hold grain ids"),
         ("Korn,angle\n7,30\n3,45\n", {}, "may hold grain ids"),
         ("3,\n7,\n", {}, "repeats the grain ids"),
         ("grain\n3\n7\n", {}, "geometry.descriptor"),

@@ -8,6 +8,7 @@ import signal
 import numpy as np
 import pytest
 import pyvista
+from internals import fail_steps
 from processes import TDT_FEM, finish, started, wait_for_rows
 from support import MISORIENTED, assert_same_end, layers, polycrystal, run, save, solved
 
@@ -163,6 +164,28 @@ def test_resuming_another_case_is_refused(change, tmp_path):
     with pytest.raises(tdt_fem.InputError, match=f"{next(iter(change))} was .* and is now"):
         run(case.updated(change), tmp_path, resume=True)
     assert (tmp_path / "history.csv").read_bytes() == before
+
+
+def test_a_failed_run_goes_on_with_other_solver_settings(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(tdt_fem.SolverError):
+        fail_steps(patch, lambda step: step.gamma > 0.013)
+        run(layers(), tmp_path)
+    changed = layers(solver={"max_iterations": 50})
+    with pytest.raises(tdt_fem.InputError, match="k0"):
+        run(changed.updated({"material.k0": 0.3}), tmp_path, resume=True)
+    result = run(changed, tmp_path, resume=True)
+    assert_same_end(result, solved(layers()), 1e-3)
+    assert "max_iterations was 25 and is now 50" in result.summary["warnings"][0]
+    with pytest.raises(tdt_fem.InputError, match="max_iterations"):
+        run(layers(), tmp_path, resume=True)
+
+
+def test_plots_do_not_outlive_the_steps_that_they_show(tmp_path):
+    run(layers(shear=[0.002]), tmp_path, plots=True)
+    run(layers(shear=[0.002]), tmp_path, resume=True)
+    assert (tmp_path / "plots/stress_strain.png").exists()
+    run(layers(shear=[0.003]), tmp_path, resume=True)
+    assert not (tmp_path / "plots").exists()
 
 
 def test_resuming_a_finished_run_changes_nothing(tmp_path):

@@ -54,10 +54,12 @@ def test_a_changed_case_is_not_taken_for_a_finished_member(cli, tmp_path):
     arguments = ["sweep", save(CASE, tmp_path), "--out", tmp_path / "out"]
     arguments += ["--vary", "material.k0=0.2"]
     assert cli(*arguments).status == 0
+    before = table(tmp_path / "out")
     outcome = cli(*arguments, "--set", "loading.rate=1")
     assert outcome.status == 2
     assert "loading.rate was 0.1" in outcome.err
-    assert not table(tmp_path / "out")[0].get("tau")
+    assert table(tmp_path / "out") == before
+    assert "runs inside it" in cli("plot", tmp_path / "out").err
 
 
 def test_a_stopped_sweep_goes_on(cli, tmp_path):

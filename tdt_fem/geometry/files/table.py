@@ -278,8 +278,9 @@ def _ids_by_position(
     count = len(records)
     for column in set(range(len(header.labels) if header else 0)) - set(columns):
         texts = [fields[column] if column < len(fields) else "" for _, fields in records]
-        if header and len(set(texts)) == count and all(re.fullmatch(r"\d{1,15}", t) for t in texts):
-            found = list(map(int, texts))
+        numbered = [re.fullmatch(r"[^\d.,]*(\d{1,15})(?:[.,]0+)?[^\d.,]*", t) for t in texts]
+        if header and len(set(texts)) == count and all(numbered):  # as in "7" or "grain_7"
+            found = [int(match[1]) for match in numbered if match]
             looks_like_ids = column < min(columns) or set(found) >= set(grain_ids.tolist())
             is_index = not header.labels[column] and found == list(range(count))
             if looks_like_ids and not is_index and found != grain_ids.tolist():
