@@ -163,16 +163,17 @@ def convergence():
     """Error against time, into out/bench/convergence.png."""
     exact = finite_differences.exact_p1()
     with panels(OUT / "convergence.png", "Bicrystal", "Nine grains") as (layers, plane):
-        runs = [best(lambda n=n: finite_differences.solve(n), 1) for n in (400, 1600, 6400, 25600)]
+        runs = [best(lambda n=n: finite_differences.solve(n), 3) for n in (400, 1600, 6400, 25600)]
         points = [(seconds, abs(p1 / exact - 1)) for seconds, (p1, _) in runs]
         layers.loglog(*zip(*points, strict=True), "s-", label="finite differences and IDA")
         points = []
-        for tolerance, scale in ((1e-2, 4), (1e-3, 2), (1e-4, 1), (1e-5, 0.5), (1e-6, 0.25)):
+        for tolerance, scale in ((1e-2, 4), (1e-3, 2), (1e-4, 1), (1e-5, 0.5)):
             case = cases.bicrystal().updated({"solver.tolerance": tolerance, "mesh.scale": scale})
-            seconds, result = best(lambda case=case: tdt_fem.run(case, quiet=True), 3)
+            seconds, result = best(lambda case=case: tdt_fem.run(case, quiet=True), 10)
             points.append((seconds, abs(result.events["P1"] / exact - 1)))
         layers.loglog(*zip(*points, strict=True), "o-", label="tdt-fem")
-        layers.set(xlabel="time (s)", ylabel="relative error of P1")
+        layers.tick_params(axis="x", which="minor", labelbottom=False)
+        layers.set(xlabel="time, with the set-up (s)", ylabel="relative error of P1")
 
         plane.loglog(_plain()["seconds"], _stress_error(_plain()), "s", label="the plain way")
         runs = [measure(cases.nine_grains().updated({"mesh.scale": s})) for s in (4, 2, 1, 0.5)]

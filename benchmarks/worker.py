@@ -1,9 +1,10 @@
 """One measurement in a process of its own: worker.py run|elastic CASE. Prints JSON."""
 
 import json
-import resource
+import re
 import sys
 import time
+from pathlib import Path
 
 import tdt_fem  # first, since it sets one BLAS thread a rank
 
@@ -27,7 +28,8 @@ def run(case):
     start = time.perf_counter()
     result = tdt_fem.run(case, quiet=True)
     seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    # Not getrusage, whose peak starts at that of the parent process.
+    peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
     summary = result.summary
     counts = {name: summary[name] for name in ("cells", "steps", "iterations")}
     stress = summary["final"]["shear_stress"]

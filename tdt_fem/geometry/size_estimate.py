@@ -20,11 +20,12 @@ def unknowns_per_cell(case: Case) -> float:
 
 
 def memory_bytes(case: Case, cells: float) -> float:
-    """Peak memory over all ranks, but for each further rank's own Python. Fitted to runs."""
+    """Peak memory over all ranks, but for each further rank's own Python. It errs high."""
     unknowns = cells * unknowns_per_cell(case)
     fill = math.log10(max(unknowns, 1e3))  # a factor's entries a row grow with log n
-    per_unknown = {"direct": 1000 * fill, "split": 550 * fill, "iterative": 2200}
-    return PROCESS_BYTES + unknowns * (2000 if case.dim == 1 else per_unknown[case.solver.linear])
+    factorised = case.dim == 2 and case.solver.linear == "direct"
+    # The benchmarks' field splits take 1,300 to 1,700 bytes an unknown.
+    return PROCESS_BYTES + unknowns * (1000 * fill if factorised else 2000)
 
 
 def machine_memory() -> float:
