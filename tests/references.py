@@ -11,6 +11,7 @@ RHO_INIT, CHI_INIT, POISSON, K0 = 6.25e-5, 0.23, 0.34, 0.2
 RHO_Y0, ZETA_A, THETA_M, DELTA = 1.3e-5, 1.5, 0.192, 1e-7
 Q0 = 1e-13  # at a strain rate of 0.1/s
 KAPPA = (1 - 2 * POISSON) / (2 - 2 * POISSON)
+LAME = 2 * POISSON / (1 - 2 * POISSON)
 B_IN_UM = 0.255e-3
 NO_EVOLUTION = {"K_chi": 0, "K_rho": 0}
 

@@ -137,17 +137,17 @@ def parse_value(text: str) -> Any:
 
 def _changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     result = dict(tables)
-    for dotted, value in changes.items():
+    given = [key.lower() for key, value in changes.items() if value is not None]
+    unset = [(_RIVALS[key], None) for key in given if key in _RIVALS]
+    for dotted, value in [*unset, *changes.items()]:
         *parents, key = dotted.split(".")
         if not parents:
             raise refuse(dotted, value, "name the section and the key, as in material.k0")
-        table, rival = result, _RIVALS.get(dotted.lower())
+        table = result
         for depth, name in enumerate([*parents, key]):
             name = next((typed for typed in table if typed.lower() == name.lower()), name)
             if depth == len(parents):
                 table[name] = value
-                if rival and value is not None and rival not in map(str.lower, changes):
-                    table |= {k: None for k in table if rival.endswith(f".{k.lower()}")}
             else:
                 table[name] = respell(table.get(name, {}), [], ".".join(parents[: depth + 1]))
                 table = table[name]
@@ -171,10 +171,11 @@ def _dependent_defaults(parsed: dict[str, Any]) -> dict[str, dict[str, Any]]:
                 "material.temperature", material.temperature, "it sets theta too; keep one of them"
             )
         defaults["material"]["theta"] = to_si(material.temperature, TEMPERATURES) / T_P
-    if loading.tension or loading.driven:
-        defaults["loading"] = {"sides": "free"}
-    free = loading.sides == "free" if "sides" in loading.model_fields_set else "loading" in defaults
-    if free and not layered:  # slip bands then cross the grains, far from any boundary
+    sides = loading.sides
+    if "sides" not in loading.model_fields_set and (loading.tension or loading.driven):
+        sides = "free"
+    defaults["loading"] = {"sides": sides}
+    if sides == "free" and not layered:  # slip bands then cross the grains, far from any boundary
         defaults["mesh"] = defaults["mesh"] | {"growth": 0.1}
     if law := LAWS.get(parsed["interface"].law):
         values = dict(law.parameters) | parsed["interface"].parameters

@@ -57,10 +57,12 @@ def _warnings(case: Case, mesh: GrainMesh) -> Iterator[str]:
             f"loading.{case.loading.mode} reaches {strain:g}, which is {100 * strain:g}%. "
             "The model holds only for small strains."
         )
+    if case.interface.law == "hard":  # which holds every system alike, however they pair
+        return
     pairs = np.unique(np.sort(mesh.cell_grain[mesh.boundary_facets[1]], axis=1), axis=0)
     angles = system_angles(mesh.angles, case.material.slip_systems)
     tied = mesh.grain_ids[pairs[has_tied_pairing(*angles[pairs.T])]]
-    if len(tied) and case.interface.law != "hard":
+    if len(tied):
         yield (
             f"Between grains {tied[0, 0]} and {tied[0, 1]}, and at {len(tied) - 1} more "
             "boundaries, two pairings of the slip systems fit equally well. The order of the "

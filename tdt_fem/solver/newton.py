@@ -13,7 +13,7 @@ from tdt_fem.arrays import Floats
 from tdt_fem.errors import InputError
 from tdt_fem.parallel import reduce
 from tdt_fem.physics.laws import EVENTS, STILL
-from tdt_fem.solver.condensation import Condensation, reason_name
+from tdt_fem.solver.condensation import FORCING, Condensation, reason_name
 from tdt_fem.solver.equations import Equations
 from tdt_fem.solver.linear import condensed_options
 from tdt_fem.solver.model import Model
@@ -39,7 +39,7 @@ class _Jacobian:
 def _outer_options(model: Model) -> dict[str, Any]:
     """The assembled matrix leaves out the slip's effect on ρs, which matters near saturation."""
     if math.isfinite(model.energy.limit) and model.case.material.kinetics == "local":
-        return {"ksp_type": "fgmres", "ksp_rtol": 0.05, "ksp_max_it": 20}
+        return {"ksp_type": "fgmres", "ksp_rtol": FORCING, "ksp_max_it": 20}
     return {"ksp_type": "preonly"}
 
 

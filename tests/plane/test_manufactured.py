@@ -71,8 +71,7 @@ def errors(n, slip_space):
         slip, (x, y) = exact_slip(problem, s), grid_coordinates(problem, s)
         u = ufl.cos(np.pi * x) * ufl.cos(np.pi * y) * ufl.as_vector([1.5 + y, -1 - 2 * x])
         elastic = ufl.sym(ufl.as_matrix([[0, GAMMA], [0, 0]]) + ufl.grad(u)) - slip * schmid
-        lame = 2 * exact.POISSON / (1 - 2 * exact.POISSON)
-        stress = 2 * elastic + lame * ufl.tr(elastic) * ufl.Identity(2)
+        stress = 2 * elastic + exact.LAME * ufl.tr(elastic) * ufl.Identity(2)
         root = exact.RHO_INIT**0.5
         tau_i = -exact.R * root * ufl.ln(exact.THETA * ufl.ln(root * DT / (1e-12 * slip)))
         xi = ufl.dot(s, ufl.grad(slip)) / RHO_S * s

@@ -49,8 +49,7 @@ def test_a_strip_reproduces_the_layers(law, angles, gamma, tmp_path):
         space = problem.displacement.function_space
         lift, phi = fem.Function(space), problem.by_grain(*np.radians(angles))
         strain, s = ufl.sym(ufl.grad(lift)), ufl.as_vector([ufl.cos(phi), ufl.sin(phi)])
-        lame = 2 * exact.POISSON / (1 - 2 * exact.POISSON)
-        stress = 2 * strain + lame * ufl.tr(strain) * ufl.Identity(2)
+        stress = 2 * strain + exact.LAME * ufl.tr(strain) * ufl.Identity(2)
         on_slip = -ufl.dot(s, stress * ufl.perp(s)) * problem.slip_test * ufl.dx(degree=2)
         on_displacement = ufl.inner(stress, ufl.grad(problem.displacement_test)) * ufl.dx
         forms = problem.compile(on_slip), problem.compile(on_displacement)
