@@ -21,13 +21,18 @@ def three_grains(n=10):
     return points, cells, np.where(upper, 3, 1 + right)
 
 
-def write_msh(path, points, cells, grains):
-    nodes = [f"{i} {x:.17g} {y:.17g} 0" for i, (x, y) in enumerate(points, start=1)]
+def msh_text(points, cells, extra=""):
+    """Gmsh 2.2. Each cell is its grain, then its points counted from 1."""
+    nodes = [f"{i} {p[0]} {p[1]} {(*p, 0)[2]}" for i, p in enumerate(points, 1)]
     elements = [
-        f"{i} 2 2 {grain} {grain} {a} {b} {c}"
-        for i, (grain, (a, b, c)) in enumerate(zip(grains, cells + 1, strict=True), start=1)
+        f"{i} {len(corners) - 1} 2 {grain} {grain} {' '.join(map(str, corners))}"
+        for i, (grain, *corners) in enumerate(cells, 1)
     ]
     lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", len(nodes), *nodes, "$EndNodes"]
-    lines += ["$Elements", len(elements), *elements, "$EndElements", ""]
-    path.write_text("\n".join(map(str, lines)))
+    lines += ["$Elements", len(elements), *elements, "$EndElements", extra]
+    return "\n".join(map(str, lines))
+
+
+def write_msh(path, points, cells, grains):
+    path.write_text(msh_text(points, np.column_stack([grains, cells + 1])))
     return path

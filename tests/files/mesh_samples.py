@@ -1,5 +1,6 @@
 """Small mesh files for the tests of the readers, and what to compare a mesh by."""
 
+import grids
 import numpy as np
 
 from tdt_fem.case.case import Case
@@ -70,14 +71,7 @@ def load(path, **keys):
 
 
 def msh_text(points=POINTS, cells=CELLS, extra=""):
-    nodes = [f"{i} {p[0]} {p[1]} {(*p, 0)[2]}" for i, p in enumerate(points, 1)]
-    elements = [
-        f"{i} {len(corners) - 1} 2 {grain} {grain} {' '.join(map(str, corners))}"
-        for i, (grain, *corners) in enumerate(cells, 1)
-    ]
-    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", len(nodes), *nodes, "$EndNodes"]
-    lines += ["$Elements", len(elements), *elements, "$EndElements", extra]
-    return "\n".join(map(str, lines))
+    return grids.msh_text(points, cells, extra)
 
 
 def write(path, content):
