@@ -26,10 +26,11 @@ def describe(case: Case, mesh: GrainMesh) -> dict[str, Any]:
         "angles": dict(zip(map(str, mesh.grain_ids), mesh.angles.tolist(), strict=True)),
         "groups": list(mesh.groups),
         "notes": [*mesh.notes, *_notes(case, mesh)],
-        "warnings": [],
+        "warnings": list(mesh.warnings),
     }
-    report |= _resolution(case, mesh)
-    report["warnings"] += _warnings(case, mesh)
+    resolution = _resolution(case, mesh)
+    report["warnings"] += [*resolution.pop("warnings", ()), *_warnings(case, mesh)]
+    report |= resolution
     return report
 
 

@@ -23,6 +23,7 @@ class GrainMesh:
     angles: Floats  # (grains,) degrees
     groups: dict[str, Ints] = field(default_factory=dict)  # named edges, (edges, 2) points
     notes: tuple[str, ...] = ()  # what was changed or assumed on reading, for the user
+    warnings: tuple[str, ...] = ()  # what was met on reading that puts the result in doubt
 
     @property
     def dim(self) -> int:

@@ -52,7 +52,7 @@ def merge_coincident(mesh: Triangles, notes: list[str]) -> tuple[Triangles, Ints
     return joined, number
 
 
-def check_tiling(mesh: Triangles, notes: list[str]) -> None:
+def check_tiling(mesh: Triangles, notes: list[str], warnings: list[str]) -> None:
     ends = sides(mesh.cells).reshape(-1, 2)
     _check_folds(mesh, ends)
     free, pairs = _pairing(ends)

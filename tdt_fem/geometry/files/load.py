@@ -36,7 +36,7 @@ def mesh_from_file(case: Case, geometry: MeshFile) -> GrainMesh:
         grain_ids, cell_grain = np.unique(as_read.grains, return_inverse=True)
         require_at_most(len(grain_ids), MAX_GRAINS, "grains")
         joined, number = merge_coincident(as_read, raw.notes)
-        check_tiling(joined, raw.notes)
+        check_tiling(joined, raw.notes, raw.warnings)
         points = joined.points - joined.points.min(axis=0)
         mesh = GrainMesh(points, joined.cells, cell_grain, grain_ids, np.zeros(len(grain_ids)))
         mesh = replace(
@@ -47,11 +47,8 @@ def mesh_from_file(case: Case, geometry: MeshFile) -> GrainMesh:
         )
     if len(grain_ids) == 1:
         raw.notes.append("All cells are in one grain, so there are no grain boundaries.")
-    if case.mesh.refine:
-        return refine(case, replace(mesh, notes=tuple(raw.notes)))
-    if case.mesh.scale != 1 or case.mesh.boundary_size or case.mesh.max_size:
-        raw.notes.append("The sizes in [mesh] act on a mesh file only with mesh.refine = true.")
-    return replace(mesh, notes=tuple(raw.notes))
+    mesh = replace(mesh, notes=tuple(raw.notes), warnings=tuple(raw.warnings))
+    return refine(case, mesh) if case.mesh.refine else mesh
 
 
 def _read(path: Path, grain_tag: str | None) -> RawMesh:

@@ -63,4 +63,7 @@ class RawMesh:
     line_sets: dict[str, Ints] = field(default_factory=dict)  # (lines, 2)
     node_sets: dict[str, Ints] = field(default_factory=dict)
     neper: dict[str, bytes] = field(default_factory=dict)  # the sections on orientations
+    grain_names: dict[int, str] = field(default_factory=dict)  # by id, where the file names them
+    id_doubt: str = ""  # why the ids may not be those that the user's angles go by, as a sentence
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # whatever puts the result in doubt
