@@ -1,8 +1,6 @@
 """Seeded Voronoi polycrystals in a box, meshed by Gmsh."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,14 +12,12 @@ from tdt_fem.case.case import Case
 from tdt_fem.case.sections import Voronoi
 from tdt_fem.errors import SetupError
 from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.geometry.sizing import Sizing, plane_sizing
-from tdt_fem.installation import import_gmsh
+from tdt_fem.geometry.polygons import Polygons, mesh_polygons
+from tdt_fem.geometry.sizing import plane_sizing
 
 # Edges shorter than this fraction of the mean grain size are collapsed. The fraction does not
 # depend on the cell size, so that refining a mesh leaves its grains as they are.
 TINY_EDGE = 2e-3
-
-Polygons = list[list[int]]
 
 
 def estimate_cells(case: Case, geometry: Voronoi) -> float:
@@ -117,77 +113,3 @@ def _is_simple(corners: Floats, polygon: list[int]) -> bool:
     spokes = corners[polygon] - corners[polygon].mean(axis=0)
     following = np.roll(spokes, -1, axis=0)
     return bool((spokes[:, 0] * following[:, 1] > spokes[:, 1] * following[:, 0]).all())
-
-
-@contextmanager
-def _gmsh_model() -> Iterator[Any]:
-    gmsh = import_gmsh()
-    ours = not gmsh.isInitialized()
-    if ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.model.add("tdt_fem")
-    try:
-        yield gmsh
-    finally:
-        gmsh.model.remove()
-        if ours:
-            gmsh.finalize()
-
-
-def mesh_polygons(corners: Floats, polygons: Polygons, angles: Floats, sizing: Sizing) -> GrainMesh:
-    """Mesh grains that share their corners, grading towards the edges that two of them share."""
-    unit = sizing.first  # Gmsh's tolerances suit lengths near 1
-    with _gmsh_model() as gmsh:
-        geo = gmsh.model.geo
-        for tag, (x, y) in enumerate(corners / unit, start=1):
-            geo.addPoint(x, y, 0, tag=tag)
-        lines: dict[tuple[int, int], int] = {}
-        shared = []
-        for grain, polygon in enumerate(polygons, start=1):
-            loop = []
-            for start, end in zip(polygon, [*polygon[1:], polygon[0]], strict=True):
-                if (end, start) in lines:
-                    shared.append((end, start))
-                    loop.append(-lines[end, start])
-                else:
-                    lines[start, end] = geo.addLine(start + 1, end + 1)
-                    loop.append(lines[start, end])
-            geo.addPlaneSurface([geo.addCurveLoop(loop)], tag=grain)
-        geo.synchronize()
-
-        for name in ("ExtendFromBoundary", "FromPoints", "FromCurvature"):
-            gmsh.option.setNumber(f"Mesh.MeshSize{name}", 0)
-        gmsh.option.setNumber("Mesh.MeshSizeMax", sizing.largest / unit)
-        gmsh.option.setNumber("Mesh.LcIntegrationPrecision", 1e-4)
-        if shared:
-            longest = np.linalg.norm(np.diff(corners[shared], axis=1), axis=2).max()
-            fields = gmsh.model.mesh.field
-            distance, size = fields.add("Distance"), fields.add("MathEval")
-            fields.setNumbers(distance, "CurvesList", [lines[edge] for edge in shared])
-            fields.setNumber(distance, "Sampling", math.ceil(2 * longest / unit) + 3)
-            fields.setString(size, "F", f"1 + {sizing.growth:.12f} * F{distance}")
-            fields.setAsBackgroundMesh(size)
-            for start, end in shared:
-                length = np.linalg.norm(corners[start] - corners[end]) / unit
-                gmsh.model.mesh.setTransfiniteCurve(lines[start, end], math.ceil(length - 1e-9) + 1)
-        try:
-            gmsh.model.mesh.generate(2)
-        except Exception as error:  # Gmsh raises nothing more specific
-            raise SetupError(f"Gmsh failed: {error}. Try another seed or mesh.scale.") from None
-
-        tags, coordinates, _ = gmsh.model.mesh.getNodes()
-        blocks = [
-            gmsh.model.mesh.getElementsByType(2, grain)[1].reshape(-1, 3)
-            for grain in range(1, len(polygons) + 1)
-        ]
-    used, cells = np.unique(np.vstack(blocks), return_inverse=True)
-    order = np.argsort(tags)
-    points = coordinates.reshape(-1, 3)[order[np.searchsorted(tags, used, sorter=order)], :2]
-    return GrainMesh(
-        points=points * unit,
-        cells=cells.reshape(-1, 3),
-        cell_grain=np.repeat(np.arange(len(blocks)), [len(block) for block in blocks]),
-        grain_ids=np.arange(1, len(blocks) + 1),
-        angles=angles,
-    )

@@ -58,11 +58,12 @@ def test_a_collapsed_quadrilateral_is_a_triangle(read):
     assert_two_squares(read(POINTS, [(7, 1, 2, 2, 5), (7, 1, 5, 4, 1), CELLS[2]]))
 
 
-def test_holes_and_scattered_grains_are_noted(read):
-    points = [(x, y) for y in range(4) for x in range(4)]
-    cells = [(n % 2 + 1, n, n + 1, n + 5, n + 4) for n in (1, 2, 3, 5, 7, 9, 10, 11)]
-    notes = " ".join(read(points, cells).notes)
-    assert "1 hole" in notes and "several parts" in notes
+@pytest.mark.parametrize(("grains", "doubtful"), [([1, 2, 1, 3], False), ([1, 2, 1, 2], True)])
+def test_scattered_grains_are_noted_and_ids_like_phases_warned_of(read, grains, doubtful):
+    points = [(x, y) for y in range(2) for x in range(5)]
+    mesh = read(points, [(grain, n, n + 1, n + 6, n + 5) for n, grain in enumerate(grains, 1)])
+    assert "several parts" in " ".join(mesh.warnings if doubtful else mesh.notes)
+    assert len(mesh.warnings) == doubtful
 
 
 def test_a_thin_strip_is_not_a_slit(read):

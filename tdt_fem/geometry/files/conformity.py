@@ -1,6 +1,7 @@
 """Whether the triangles tile one body: no overlaps, no hanging nodes, no loose pieces.
 
-A fault of this kind would solve without complaint, with a crack in the specimen.
+A fault of this kind would solve without complaint, with a crack in the specimen. Cracks that are
+drawn as such, with faces that stand apart, pass.
 """
 
 from dataclasses import replace
@@ -14,19 +15,24 @@ from tdt_fem.arrays import Floats, Ints
 from tdt_fem.geometry.files.indexing import edge_keys, sides
 from tdt_fem.geometry.files.raw import Fault, counted, listed
 from tdt_fem.geometry.files.triangles import Triangles, cross
+from tdt_fem.geometry.loops import Mask, trace
 
 COINCIDENT = 1e-3  # of the shortest side at a node
 SLIT = 0.05  # of a side's length: two grains nearer than this were meant to touch
+OPPOSITE = 0.1  # of a side's length: how far along a crack two nodes may be and still match
 MAX_NEIGHBOURS = 100  # free sides within a free side's length of it, on average
 
 
-def merge_coincident(mesh: Triangles, notes: list[str]) -> tuple[Triangles, Ints]:
+def merge_coincident(
+    mesh: Triangles, notes: list[str], warnings: list[str]
+) -> tuple[Triangles, Ints]:
     """The mesh with coincident nodes made one, and the new number of each old point."""
     ends = sides(mesh.cells).reshape(-1, 2)
     lengths = np.linalg.norm(mesh.points[ends[:, 0]] - mesh.points[ends[:, 1]], axis=1)
     reach = np.full(len(mesh.points), np.inf)
     np.minimum.at(reach, ends.ravel(), COINCIDENT * np.repeat(lengths, 2))
-    loose = np.unique(ends[_pairing(ends)[0]])
+    free, pairs = _pairing(ends)
+    loose = np.unique(ends[free])
     if not loose.size:
         return mesh, np.arange(len(mesh.points))
     places, first, place = np.unique(
@@ -42,10 +48,21 @@ def merge_coincident(mesh: Triangles, notes: list[str]) -> tuple[Triangles, Ints
         _components(len(mesh.points), links.T), return_index=True, return_inverse=True
     )
     if merged := len(mesh.points) - len(kept):
-        notes.append(
-            f"Merged {counted(merged, 'node')} with others at the same place, so the cells that "
-            "touch there are joined."
-        )
+        done = f"Merged {counted(merged, 'node')} with others at the same place"
+        # Pieces that were meshed apart are meant to be joined. A seam within one may be a crack.
+        piece = _components(len(mesh.cells), pairs // 3)
+        closed = free[_pairing(number[ends[free]])[1]]
+        seams = closed[piece[closed[:, 0] // 3] == piece[closed[:, 1] // 3]]
+        if seams.size:
+            start, end = mesh.node_ids[ends[seams[0, 0]]]
+            warnings.append(
+                f"{done}, which closed a crack of no width: a seam of {counted(len(seams), 'edge')}"
+                f", one of them between nodes {start} and {end}. The specimen runs as if it were "
+                "whole. To keep a crack, open it to a notch of a degree or more; if none is "
+                "meant, merge the nodes in the file."
+            )
+        else:
+            notes.append(f"{done}, so the cells that touch there are joined.")
     joined = replace(
         mesh, points=mesh.points[kept], node_ids=mesh.node_ids[kept], cells=number[mesh.cells]
     )
@@ -56,11 +73,11 @@ def check_tiling(mesh: Triangles, notes: list[str], warnings: list[str]) -> None
     ends = sides(mesh.cells).reshape(-1, 2)
     _check_folds(mesh, ends)
     free, pairs = _pairing(ends)
-    _check_outline(mesh, ends[free], free // 3)
-    _check_pinches(mesh, ends[free], free // 3)
-    _check_turns(mesh)
     neighbours = pairs // 3
     piece = _components(len(mesh.cells), neighbours)
+    _check_outline(mesh, ends[free], free // 3, piece[free // 3])
+    _check_pinches(mesh, ends[free], free // 3)
+    _check_turns(mesh)
     if piece.max() > 0:
         apart = piece != np.bincount(piece).argmax()
         raise Fault(
@@ -68,17 +85,18 @@ def check_tiling(mesh: Triangles, notes: list[str], warnings: list[str]) -> None
             f"move freely: cell {mesh.cell_ids[apart][0]} of grain {mesh.grains[apart][0]} is "
             "apart from the rest. Mesh the grains together, or remove the loose pieces"
         )
-    holes = 1 - (len(mesh.points) - len(free) - len(pairs) + len(mesh.cells))  # Euler's formula
-    if holes > 0:
-        notes.append(
-            f"The mesh has {counted(holes, 'hole')}, whose edges are free unless driven. A grain "
-            "that was left out of the file looks the same."
-        )
     within = neighbours[mesh.grains[neighbours[:, 0]] == mesh.grains[neighbours[:, 1]]]
     _, first = np.unique(_components(len(mesh.cells), within), return_index=True)
     grains, parts = np.unique(mesh.grains[first], return_counts=True)
-    if (parts > 1).any():
-        notes.append(f"Grains in several parts, with one angle each: {listed(grains[parts > 1])}.")
+    scattered = f"Grains in several parts, with one angle each: {listed(grains[parts > 1])}."
+    if parts.sum() >= 2 * len(grains):
+        warnings.append(
+            f"{scattered} With {parts.sum():,} parts for {len(grains):,} ids, the ids may stand "
+            "for phases or materials. If so, give each grain its own id, or choose the grains' "
+            "array or sets with geometry.grain_tag."
+        )
+    elif (parts > 1).any():  # as twins and periodic cells have
+        notes.append(scattered)
 
 
 def _components(count: int, links: Ints) -> Ints:
@@ -140,8 +158,8 @@ def _nearby(middles: Floats, lengths: Floats) -> tuple[Ints, Ints]:
     return first[first != second], second[first != second]
 
 
-def _check_outline(mesh: Triangles, ends: Ints, cells: Ints) -> None:
-    """No free side may cross another, or lie against one."""
+def _check_outline(mesh: Triangles, ends: Ints, cells: Ints, pieces: Ints) -> None:
+    """No free side may cross another, or lie against one unless they are the faces of a crack."""
     segments = mesh.points[ends]
     spans = segments[:, 1] - segments[:, 0]
     lengths = np.linalg.norm(spans, axis=1)
@@ -163,6 +181,10 @@ def _check_outline(mesh: Triangles, ends: Ints, cells: Ints) -> None:
     deepest = np.minimum(COINCIDENT, depth[first] / 100)
     against = np.flatnonzero(facing & (gap > -deepest) & (gap < widest))
     if against.size:
+        pairs = np.column_stack([first, second])[against]
+        cracks = _are_cracks(mesh, ends, pairs, along[against], out[against])
+        against = against[~cracks | (pieces[pairs[:, 0]] != pieces[pairs[:, 1]])]
+    if against.size:
         one, other = first[against[0]], second[against[0]]
         a, b = mesh.grains[cells[[one, other]]]
         what = f"grains {a} and {b} touch" if a != b else f"cells of grain {a} touch"
@@ -170,12 +192,32 @@ def _check_outline(mesh: Triangles, ends: Ints, cells: Ints) -> None:
         raise Fault(
             f"{what} without sharing nodes: there are hanging or non-matching nodes between "
             f"nodes {start} and {end} of cell {mesh.cell_ids[cells[one]]}. Mesh all grains "
-            "together (in Gmsh, after BooleanFragments or Coherence)"
+            "together (in Gmsh, after BooleanFragments or Coherence). A crack that is meant needs "
+            "faces that stand apart, with their nodes opposite each other"
         )
     straddles = (out.min(axis=1) < -1e-9) & (out.max(axis=1) > 1e-9)
     crossed = np.flatnonzero(straddles & (crossing > 1e-9) & (crossing < 1 - 1e-9))
     if crossed.size:
         raise _overlap(mesh, cells[first[crossed[0]]], cells[second[crossed[0]]])
+
+
+def _are_cracks(mesh: Triangles, ends: Ints, pairs: Ints, along: Floats, out: Floats) -> Mask:
+    """Which pairs of close sides are faces of a crack, given the second's ends from the first.
+
+    Either their nodes stand opposite each other, or they open like a wedge into something wider.
+    Hanging nodes leave no gap, or a closed sliver.
+    """
+    slope = (out[:, 1] - out[:, 0]) / (along[:, 1] - along[:, 0])
+    gaps = out[:, :1] + slope[:, None] * (along.clip(0, 1) - along[:, :1])
+    widest, mismatch = gaps.max(axis=1), np.abs(along - [1, 0]).max(axis=1)
+    matching = (mismatch < OPPOSITE) & (widest > np.minimum(mismatch, COINCIDENT))
+
+    lengths = np.linalg.norm(mesh.points[ends[:, 1]] - mesh.points[ends[:, 0]], axis=1)
+    close, sliver = np.isin(np.arange(len(ends)), pairs), np.zeros(len(ends), dtype=bool)
+    for loop in trace(mesh.points, ends):
+        sliver[loop] = close[loop].all() or lengths[loop].max() > 0.48 * lengths[loop].sum()
+    wedge = (np.abs(slope) > COINCIDENT) & ~sliver[pairs[:, 0]]
+    return (gaps.min(axis=1) > -1e-9) & (matching | wedge)
 
 
 def _check_pinches(mesh: Triangles, ends: Ints, cells: Ints) -> None:
