@@ -1,7 +1,9 @@
 """Text as people save and type it: encodings and decimal marks, settled in one place."""
 
 import codecs
+import io
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from tdt_fem.errors import InputError
@@ -13,6 +15,7 @@ _MARKS = (  # UTF-32 first, because its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PIECE = 1 << 20
 NUMBER = r"[+\-−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+\-−]?[0-9]+)?"
 _THOUSANDS = re.compile(r"[+\-−]?[1-9][0-9]{0,2},[0-9]{3}")
 
@@ -36,19 +39,43 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path} cannot be read: {error}.") from None
 
 
+def _encoding(data: bytes, name: object) -> str:
+    """UTF-8, -16, -32 or Windows-1252. The text is tried in pieces, and none of it is kept."""
+    stated = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+    if stated is None and b"\0" in data[:200]:
+        even, odd = data[:200:2].count(0), data[1:200:2].count(0)
+        stated = "utf-16-be" if even > odd else "utf-16-le"
+    encoding = stated or "utf-8"
+    pieces = (data[start : start + _PIECE] for start in range(0, len(data), _PIECE))
+    try:
+        is_text = not any("\0" in piece for piece in codecs.iterdecode(pieces, encoding))
+    except UnicodeError:
+        encoding, is_text = "cp1252", stated is None and b"\0" not in data
+    if not is_text:
+        raise InputError(f"{name} is not text, or is cut short. Save it as UTF-8 text.")
+    return encoding
+
+
 def decode(data: bytes, name: object) -> str:
     """Decode UTF-8, -16, -32 or Windows-1252, and end every line with a line feed."""
-    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
-        even, odd = data[:200:2].count(0), data[1:200:2].count(0)
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = "\0" if encoding else data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError(f"{name} is not text, or is cut short. Save it as UTF-8 text.")
+    text = data.decode(_encoding(data, name), errors="replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+class Lines:
+    """A file's lines without their ends, decoded one at a time, as often as they are asked for.
+
+    A line of more than `longest` characters comes in pieces, the first of `longest + 1`.
+    """
+
+    def __init__(self, path: Path, limit: int, longest: int) -> None:
+        self._data = read_bytes(path, limit)
+        self._encoding, self._longest = _encoding(self._data, path), longest
+
+    def __iter__(self) -> Iterator[str]:
+        with io.TextIOWrapper(io.BytesIO(self._data), self._encoding, "replace") as stream:
+            while line := stream.readline(self._longest + 1):
+                yield line.lstrip("\ufeff").rstrip("\n\x1a")
 
 
 def read_text(path: Path, limit: int) -> str:

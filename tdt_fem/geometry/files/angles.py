@@ -1,5 +1,6 @@
 """Each grain's angle: from the case, a table, a seed or the mesh file, in that order."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,14 +14,19 @@ from tdt_fem.geometry.files.neper import neper_orientations
 from tdt_fem.geometry.files.orientations import Orientations, planar_angles
 from tdt_fem.geometry.files.raw import Fault, RawMesh, counted, faults_of, listed
 from tdt_fem.geometry.files.table import read_table
+from tdt_fem.geometry.files.table_matching import Grains
+
+_CRYSTALS = {  # by the words that name them
+    "not cubic": r"not cubic|hexagonal|\bhcp\b|6/mmm|tetragonal|orthorhombic|trigonal|monoclinic"
+    r"|(titanium|\bti|zirconium|\bzr)\W*(alpha|hex)|alpha\W*(ti|zr|zirc)|^magnesium$|^zinc$",
+    "bcc": r"\bbcc\b|ferrite|iron\W*alpha|body.cent",
+    "fcc": r"\bfcc\b|austenite|iron\W*gamma|face.cent",
+}
 
 
 def grain_angles(geometry: MeshFile, raw: RawMesh, grain_ids: Ints) -> Floats:
     if geometry.orientations is not None:
-        path = Path(geometry.orientations)
-        with faults_of(path):
-            table = read_table(path, geometry, grain_ids, raw.notes)
-            return _of_grains(table, grain_ids, geometry.lattice)
+        return _from_table(Path(geometry.orientations), geometry, raw, grain_ids)
     has_own = "elsetorientations" in raw.neper
     if geometry.angles is None and geometry.seed is None:
         if has_own:
@@ -43,7 +49,44 @@ def grain_angles(geometry: MeshFile, raw: RawMesh, grain_ids: Ints) -> Floats:
             f"{geometry.path} has {counted(len(grain_ids), 'grain')} ({listed(grain_ids)}) and "
             f"this list {len(geometry.angles)}; give one angle a grain, in order of id",
         )
+    if len(set(geometry.angles)) > 1:
+        _doubt_ids(raw, grain_ids, "geometry.angles goes by the order of the ids")
     return np.array(geometry.angles, dtype=float)
+
+
+def _from_table(path: Path, geometry: MeshFile, raw: RawMesh, grain_ids: Ints) -> Floats:
+    keys = geometry.descriptor, geometry.angle_unit, geometry.convention
+    with faults_of(path):
+        table = read_table(path, grain_ids, raw.grain_names, *keys)
+        angles = _of_grains(table.orientations, grain_ids, geometry.lattice)
+    raw.notes.append(table.note)
+    raw.warnings += table.warnings
+    if not table.by_name:
+        _doubt_ids(raw, grain_ids, f"The rows of {path.name} go to the grains by their ids")
+    _doubt_lattice(raw, table.orientations, geometry.lattice, path.name)
+    return angles
+
+
+def _doubt_ids(raw: RawMesh, grain_ids: Ints, use: str) -> None:
+    grains = Grains(grain_ids.tolist(), raw.grain_names)
+    if len(grain_ids) > 1 and (doubt := raw.id_doubt or grains.misnumbered()):
+        remedy = "Check in grains.csv of the results that each grain has the angle that you mean"
+        if grains.names:
+            example = next(iter(grains.names.values()))
+            remedy = f"Give a table whose rows carry the mesh's names, such as {example}"
+        raw.warnings.append(f"{doubt} {use}, so grains may have each other's angles. {remedy}.")
+
+
+def _doubt_lattice(raw: RawMesh, given: Orientations, lattice: str | None, source: str) -> None:
+    for phase in given.crystal.split("; "):
+        kinds = [kind for kind, words in _CRYSTALS.items() if re.search(words, phase.lower())]
+        if kinds and lattice not in kinds:
+            what = phase if phase.startswith(kinds[0]) else f"{kinds[0]} ({phase[:40]})"
+            raw.warnings.append(
+                f"The crystals of {source} are {what}, but their slip direction was chosen as for "
+                f"{lattice}. Check geometry.lattice, or give planar angles of your own."
+            )
+            return
 
 
 def _check_table_keys(geometry: MeshFile, descriptor: str, convention: str) -> None:
@@ -67,8 +110,7 @@ def _from_mesh(geometry: MeshFile, raw: RawMesh, grain_ids: Ints) -> Floats:
         f"The angles come from the mesh file's orientations ({given.descriptor}, {reading}), "
         f"for {geometry.lattice}."
     )
-    if raw.neper.get("elsetcrysym", b"").strip().lower() == b"hexagonal":
-        raw.notes.append(f"The file's crystals are hexagonal, but were read as {geometry.lattice}.")
+    _doubt_lattice(raw, given, geometry.lattice, "the mesh file")
     return angles
 
 

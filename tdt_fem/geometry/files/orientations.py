@@ -34,6 +34,7 @@ class Orientations:
     ids: Ints  # (rows,)
     values: Floats  # (rows, WIDTHS[descriptor]), with angles in degrees
     inverted: bool = False
+    crystal: str = ""  # what the file says of the phase or its symmetry
 
 
 def angle_columns(descriptor: str) -> list[int]:
@@ -52,6 +53,15 @@ def planar_angles(given: Orientations, lattice: str) -> Floats:
     phi = np.degrees(np.arctan2(s[..., 1], s[..., 0])) % 180
     phi[phi > 180 - 1e-7] = 0
     return np.where(in_plane >= in_plane.max(axis=1, keepdims=True) - TIE, phi, 180).min(axis=1)
+
+
+def disagreement(first: Orientations, second: Orientations) -> Floats:
+    """Row by row, the angle in degrees between two planar angles, or two cubic crystals."""
+    if first.descriptor == "planar":
+        return np.abs((first.values[:, 0] - second.values[:, 0] + 90) % 180 - 90)
+    between = (_rotations(first).inv() * _rotations(second)).as_quat()
+    nearest = np.abs(between @ Rotation.create_group("O").as_quat().T).max(axis=1)
+    return np.degrees(2 * np.arccos(np.minimum(nearest, 1)))
 
 
 def _systems(lattice: str) -> tuple[Floats, Floats]:
