@@ -29,7 +29,7 @@ class Loop:
     def lengths(self) -> Floats:
         return np.linalg.norm(self.spans, axis=1)
 
-    @property
+    @cached_property
     def area(self) -> float:
         """The area inside; negative for a hole."""
         return float(cross(self.starts - self.starts[0], self.spans).sum() / 2)
@@ -50,10 +50,6 @@ class Loop:
     def from_polygon(self, chosen: Mask) -> Mask:
         """The edges that make up the chosen edges of `polygon`."""
         return chosen[np.cumsum(self.corners) - 1]
-
-    def touching(self, keys: Ints) -> Mask:
-        """Which of the edges are among those with these `pair_keys`."""
-        return np.isin(pair_keys(self.ends), keys)
 
 
 def cross(first: Floats, second: Floats) -> Floats:

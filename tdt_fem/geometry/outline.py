@@ -26,10 +26,9 @@ def outline_report(
     if mesh.dim == 1:
         return {}, [], []
     loops, edges = outline_loops(mesh), supports.driven_edges(mesh, loading)
-    keys = pair_keys(edges)
-    driven = [loop.touching(keys) for loop in loops]
-    lengths = np.concatenate([loop.lengths for loop in loops])
-    share = float(lengths[np.concatenate(driven)].sum() / lengths.sum())
+    is_driven = np.isin(pair_keys(np.vstack([loop.ends for loop in loops])), pair_keys(edges))
+    driven = np.split(is_driven, np.cumsum([len(loop.ends) for loop in loops[:-1]], dtype=int))
+    share = float(np.average(is_driven, weights=np.concatenate([loop.lengths for loop in loops])))
     solid = float(mesh.volumes.sum()) / supports.nominal_area(mesh, loading)
     facts = {"driven_share": share, "holes": len(loops) - 1, "solid_share": solid}
 
@@ -43,7 +42,7 @@ def outline_report(
     elif loading.sides == "free":
         warnings += _of_top_and_bottom(loops[0], notes)
     warnings += _of_averages(loops, solid)
-    warnings += _of_cracks(loops, driven, loading)
+    warnings += _of_cracks(loops, loading)
     warnings += _of_stairs(mesh, loops[0].ends[driven[0]])
     return facts, notes, warnings
 
@@ -123,7 +122,7 @@ def _of_averages(loops: list[Loop], solid: float) -> Iterator[str]:
         )
 
 
-def _of_cracks(loops: list[Loop], driven: list[Mask], loading: Loading) -> Iterator[str]:
+def _of_cracks(loops: list[Loop], loading: Loading) -> Iterator[str]:
     faces = [crack_faces(loop) for loop in loops]
     if cracked := [(loop, at) for loop, at in zip(loops, faces, strict=True) if at.any()]:
         yield (
@@ -134,7 +133,7 @@ def _of_cracks(loops: list[Loop], driven: list[Mask], loading: Loading) -> Itera
         )
     if loading.sides == "affine":
         notch = faces[0] if faces[0].any() else deep_notch_faces(loops[0])
-        if (notch & driven[0]).any():
+        if notch.any():
             yield (
                 f"The faces of the {'crack' if faces[0].any() else 'deep notch'} "
                 f"{_place(loops[0], notch, loops[0])} are driven, since affine sides drive the "
