@@ -1,15 +1,19 @@
 """Tables as other programs write them: read right, or with a warning, or refused."""
 
 import tracemalloc
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from mesh_samples import case_for, write
 from test_grain_orientations import EULER, LEGEND, described, expected, lines
 
 from tdt_fem.errors import InputError
 from tdt_fem.geometry.files.angles import grain_angles
-from tdt_fem.geometry.files.raw import RawMesh
+from tdt_fem.geometry.files.raw import Fault, RawMesh
+from tdt_fem.geometry.files.table import read_table
 
 RAD = np.pi / 180
 BUNGE = "grain,phi1,Phi,phi2\n"
@@ -82,6 +86,12 @@ CLEAN = {
     "features with tabs": (
         (f"2\nFeature_ID,{AVG_EULER}\n" + rows(number, radians) + NEIGHBOURS).replace(",", "\t"),
         {"angle_unit": "radians"},
+    ),
+    "features with a title": (
+        f"2\nPlate A\nFeature_ID,{AVG_EULER}\n"
+        + rows(number, radians)
+        + NEIGHBOURS.replace("List", "List2"),
+        {},
     ),
     "section": (section("quaternion"), {}),
     "old section": (section("rodrigues:active"), {"convention": "passive"}),
@@ -261,6 +271,11 @@ def test_names_come_before_numbers(read, names, content):
     assert read(content, mesh=mesh) == ([30, 45], [])
 
 
+def test_a_grain_may_be_named_after_its_phase(read):
+    content = "grain,angle,phase\n1,20,Copper\n3,30,Copper\n"
+    assert read(content, ids=[3], mesh={"grain_names": {3: "copper"}}) == ([30], [])
+
+
 def test_a_name_that_is_missing_is_not_made_up_for_by_a_number(read):
     with pytest.raises(InputError, match=r"no orientation for grain 7 \(Grain_1\)"):
         read("Grain_2,30\nGrain_7,45\n", mesh={"grain_names": {3: "Grain_2", 7: "Grain_1"}})
@@ -279,6 +294,25 @@ def test_ids_in_doubt(read, mesh, words):
         assert angles == [30, 45]
         assert words in warning
     assert read(None, mesh=mesh, seed=1)[1] == []
+
+
+@settings(max_examples=300, deadline=None, derandomize=True, database=None)
+@given(
+    table=st.sampled_from(list(CLEAN.values())),
+    place=st.floats(0, 1),
+    cut=st.integers(0, 30),
+    stray=st.sampled_from(["", "\n", '"', ",", " ", "#", "$End", "B 0\n", "1e999", "\n2\n", "x"]),
+)
+def test_a_damaged_table_is_read_or_refused(tmp_path_factory, table, place, cut, stray):
+    content, keys = table
+    at = int(place * len(content))
+    path = write(
+        tmp_path_factory.getbasetemp() / "t.csv", content[:at] + stray + content[at + cut :]
+    )
+    with suppress(Fault):
+        values = read_table(path, np.array([3, 7]), {3: "x"}, **keys).orientations.values
+        assert len(values) == 2
+        assert np.isfinite(values).all()
 
 
 def test_a_table_needs_little_more_memory_than_its_file(read):

@@ -37,6 +37,7 @@ _TEXTURE = re.compile(r"""(?i)[\s"]*([BKR])[\s,;"]+([0-9]{1,9})(?![0-9.])""")
 _CONVENTIONS = {"B": "euler-bunge", "K": "euler-kocks", "R": "euler-roe"}
 _SECTION = re.compile(r"""[\s"]*\$([A-Za-z]+)[\s,;"]*""")
 _COUNT = re.compile(r"""(?i)[\s"]*([0-9]{1,9})(\s+head(?:er)?)?[\s,;"]*""")
+_LISTS = re.compile(r"\W*Feature_ID\W+NumNeighbors\b")  # DREAM.3D's, after its table
 _LONE_NUMBER = re.compile(r"(?<![\w.])\.?[0-9]")
 
 
@@ -180,13 +181,13 @@ def _texture_block(lines: Iterable[str], head: list[Row]) -> Block | None:
 def _plain_block(
     lines: Iterable[str], head: list[Row], ids: Iterable[int], is_name: Callable[[str], bool]
 ) -> Block:
-    delimiter = delimiter_of(list(takewhile(_is_no_list_header, head)))
+    delimiter = delimiter_of(head)
 
     def is_data(row: Row) -> bool:
         return _is_data(row, delimiter, is_name)
 
     data = list(dropwhile(lambda row: not is_data(row), head))
-    if data and _is_count(lines, data, delimiter):
+    if data and _is_count(lines, data, delimiter, is_data):
         data = list(dropwhile(lambda row: not is_data(row), data[1:]))
     if not data:
         raise _no_rows()
@@ -218,22 +219,17 @@ def _plain_block(
     return Block(rows, delimiter, header, before[:at] + before[at + 1 :])
 
 
-def _is_no_list_header(row: Row) -> bool:
-    """DREAM.3D heads its lists of neighbours thus, and may separate them otherwise."""
-    return not re.fullmatch(r"\W*Feature_ID\W+NumNeighbors\W+\w*List\w*\W*", row.text)
-
-
 def _first_table(rows: Iterator[Row], heading: list[Row], delimiter: str) -> Iterator[Row]:
     """Up to the header of a further table, such as a list of neighbours."""
     own, texts = [row.text.strip() for row in heading], 0
     for row in rows:
         if row.text.strip() in own:  # repeated, as on each page
             continue
+        if _LISTS.match(row.text):
+            return
         if not _LONE_NUMBER.search(row.text) and not row.text.strip()[-1:].isdigit():
             texts += 1
             require_at_most(texts, MAX_PREAMBLE, "lines of text among its rows")
-            if not _is_no_list_header(row):
-                return
             header = header_of(row, delimiter)
             if len(header.labels) > 1 and header.id_column() is not None:
                 if not header.column_sets():
@@ -242,13 +238,16 @@ def _first_table(rows: Iterator[Row], heading: list[Row], delimiter: str) -> Ite
         yield row
 
 
-def _is_count(lines: Iterable[str], data: list[Row], delimiter: str) -> bool:
+def _is_count(
+    lines: Iterable[str], data: list[Row], delimiter: str, is_data: Callable[[Row], bool]
+) -> bool:
     """Whether the first row only counts the others, or the lines of DAMASK's header."""
     match = _COUNT.fullmatch(data[0].text)
     if not match or len(data) < 2:
         return False
-    following = header_of(data[1], delimiter)
-    if match[2] or following.column_sets() or following.id_column() is not None:
+    titles = takewhile(lambda row: not is_data(row), data[1:20])
+    headers = (header_of(row, delimiter) for row in titles)
+    if match[2] or any(one.column_sets() or one.id_column() is not None for one in headers):
         return True
     is_wide = len(fields_of(data[1], delimiter)) > 1 + (delimiter == ",")
     return is_wide and int(match[1]) == sum(1 for _ in _rows_after(lines, data[0].line))

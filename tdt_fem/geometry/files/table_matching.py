@@ -70,7 +70,8 @@ def match_rows(
     if layout.id_column is None and layout.name_column is None:
         return _by_position(block, layout, grains, is_ori, doubts)
     keys = _Keys(block, layout, grains)
-    if len(keys.by_name) == len(grains.ids):
+    is_shared = any(len(rows) > 1 for rows in keys.by_name.values())  # as a phase's name is
+    if len(keys.by_name) == len(grains.ids) and not (is_shared and keys.names_only_repeat_ids()):
         found, how = keys.by_name, BY_NAME
     elif not keys.by_name or keys.names_only_repeat_ids():
         found, how = keys.by_id, "matched by id"
