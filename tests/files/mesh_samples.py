@@ -5,6 +5,7 @@ import numpy as np
 
 from tdt_fem.case.case import Case
 from tdt_fem.geometry.files import mesh_from_file
+from tdt_fem.geometry.files.load import read_raw
 
 UNIT = 1000.0  # b
 # Two unit squares side by side, as grains 7 and 3.
@@ -53,13 +54,13 @@ U, RF
 """
 
 
-def case_for(path, mesh=None, solver=None, **keys):
+def case_for(path, mesh=None, solver=None, driven=None, **keys):
     if not keys.keys() & {"angles", "orientations", "lattice"}:
         keys.setdefault("seed", 1)
     return Case(
         geometry={"kind": "file", "path": str(path), "unit": f"{UNIT} b"} | keys,
         interface={"law": "hard"},
-        loading={"shear": [0.01]},
+        loading={"shear": [0.01]} | ({"driven": driven} if driven else {}),
         mesh=mesh or {},
         solver=solver or {},
     )
@@ -68,6 +69,10 @@ def case_for(path, mesh=None, solver=None, **keys):
 def load(path, **keys):
     case = case_for(path, **keys)
     return mesh_from_file(case, case.geometry)
+
+
+def read(path, **keys):
+    return read_raw(path, case_for(path, **keys).geometry)
 
 
 def msh_text(points=POINTS, cells=CELLS, extra=""):
@@ -101,8 +106,10 @@ def assert_side(mesh, name, height):
     assert np.isclose(length(mesh, edges), 2)
 
 
-def write_with_gmsh(path, version=4.1, binary=0, order=1, quads=(), whole=False, size=0.4):
-    """The two squares, far from the origin, with opposite windings."""
+def write_with_gmsh(
+    path, version=4.1, binary=0, order=1, quads=(), whole=False, size=0.4, layers=0, options=None
+):
+    """The two squares, far from the origin, with opposite windings. `layers` extrudes them."""
     import gmsh
 
     gmsh.initialize(interruptible=False)
@@ -115,14 +122,22 @@ def write_with_gmsh(path, version=4.1, binary=0, order=1, quads=(), whole=False,
             geo.addLine(*ends)
         for loop in ([1, 6, -3, -5], [6, 4, -7, -2]):
             geo.addPlaneSurface([geo.addCurveLoop(loop)])
+        if layers:
+            geo.extrude([(2, 1), (2, 2)], 0, 0, 0.3, [layers], recombine=True)
         geo.synchronize()
         groups = [(2, [1], 7, "Grain_7"), (2, [2], 3, "Grain_3"), (0, [1], 3, "corner")]
         groups += [(1, [1, 2], 7, "bottom"), (1, [3, 4], 3, "top"), (1, [6], 9, "between")]
+        if layers:
+            top = gmsh.model.getEntitiesInBoundingBox(49, -8.1, -1, 53, -7.9, 1, 2)
+            groups = [(3, *group[1:]) for group in groups[:2]]
+            groups.append((2, [tag for _, tag in top], 3, "top"))
+        for key, value in (options or {}).items():
+            gmsh.option.setNumber(key, value)
         for group in groups + [(2, [1, 2], 1, "all")] * whole:
             gmsh.model.addPhysicalGroup(*group)
         for surface in quads:
             gmsh.model.mesh.setRecombine(2, surface)
-        gmsh.model.mesh.generate(2)
+        gmsh.model.mesh.generate(3 if layers else 2)
         gmsh.model.mesh.setOrder(order)
         gmsh.option.setNumber("Mesh.MshFileVersion", version)
         gmsh.option.setNumber("Mesh.Binary", binary)

@@ -37,6 +37,12 @@ SAMPLES = {
     "deck.inp": lambda path: write(path, INP),
     "text.vtu": lambda path: write_with_meshio(path, binary=False),
     "packed.vtu": write_with_meshio,
+    "text.vtk": lambda path: write_with_meshio(path, binary=False, file_format="vtk42"),
+    "binary.vtk": write_with_meshio,
+    "layer.msh": lambda path: write_with_gmsh(path, 2.2, order=2, size=2, layers=1),
+    "parametric.msh": lambda path: write_with_gmsh(
+        path, 2.2, binary=1, size=2, options={"Mesh.SaveParametric": 1}
+    ),
     "text.xdmf": lambda path: write_with_meshio(path, data_format="XML"),
     "heavy.xdmf": write_with_meshio,
     "euler.csv": lambda path: write(path, "Scan\nid;phi1 (deg);Phi;phi2\n3;1,5;20;30\n7;4;5;6\n"),

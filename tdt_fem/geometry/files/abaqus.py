@@ -1,93 +1,79 @@
 """Abaqus input files with an element set for each grain."""
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from tdt_fem.arrays import Floats, Ints
-from tdt_fem.geometry.files.grain_sets import CellSet, grains_from_sets
-from tdt_fem.geometry.files.indexing import Index
+from tdt_fem.geometry.files.abaqus_cards import SECTIONS, Card, read_cards, spaced, zero_filled
+from tdt_fem.geometry.files.abaqus_sets import NO_IDS, NamedSet, Sets
+from tdt_fem.geometry.files.grain_ids import CellSet
+from tdt_fem.geometry.files.grain_sets import assign_grains
+from tdt_fem.geometry.files.indexing import Index, grouped
 from tdt_fem.geometry.files.raw import (
+    CORNERS,
     MAX_CELLS,
-    MAX_MESH_BYTES,
-    MAX_SETS,
+    NO_GRAIN,
     Fault,
     RawMesh,
     damaged,
+    listed,
     require_at_most,
     solid,
 )
 from tdt_fem.geometry.files.scanning import numbers, rows, whole
-from tdt_fem.text import decode, read_bytes
 
-MAX_INCLUDES = 1000
 MEMBERS_PER_BYTE = 2  # `generate` and sets of sets can name far more ids than they take bytes
 
 _PLANE = re.compile(r"(?:CPEG?|CPS|CG?AX|D?C2D|DCC2D|DCAX|AC2D|M3D|SFM3D|R3D|STRI|D?S)([34689]).*")
 _LINE = re.compile(r"(?:T[23]D|DC1D|R2D|RB[23]D)([23]).*")
 _BEAM = re.compile(r"B[23]([123]).*")
-_SOLID = re.compile(r"(?:D?C|DCC|AC|COH|Q|EC)3D.*|SC[68].*")
+_PRISM = re.compile(r"(?:(?:D?C|DCC|AC|Q|EC)3D|SC)(6|8|15|20|27)(?![0-9]).*")
+_SOLID = re.compile(r"(?:D?C|DCC|AC|COH|Q|EC)3D.*")
 _GENERATORS = {"ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy"}
-_COMMENT = re.compile(r"(?m)^[ \t]*\*\*.*\n?")
-_INCLUDE = re.compile(r"(?im)^[ \t]*\*include\b(.*)")
-_KEYWORD = re.compile(r"(?m)^[ \t]*\*(.*(?:\n[ \t]*+[A-Za-z ]{1,30}=.*)*)")  # and its continuations
-
-Options = dict[str, str]
 
 
-def read_abaqus(text: str, path: Path, grain_tag: str | None) -> RawMesh:
-    text = _with_includes(text, path.parent, {path.resolve(): len(text)})
-    deck = _Deck(budget=10_000_000 + MEMBERS_PER_BYTE * len(text))
-    for keyword, options, body in _cards(text):
-        deck.read(keyword, options, body)
-    return deck.mesh(grain_tag)
+class _Block(NamedTuple):
+    """Elements of one type."""
+
+    corners: int
+    ids: Ints
+    nodes: Ints
 
 
-def _options(line: str) -> Options:
-    pairs = (part.partition("=") for part in re.findall(r'(?:"[^"]*"|[^,"])+', line))
-    return {key.strip().lower(): value.strip().strip('"') for key, _, value in pairs}
+def read_abaqus(text: str, path: Path, grain_tag: str | None, angle_count: int | None) -> RawMesh:
+    cards = read_cards(text, path, [])
+    deck = _Deck(10_000_000 + MEMBERS_PER_BYTE * sum(len(card.body) for card in cards))
+    for card in cards:
+        deck.read(card)
+    raw, sets = deck.mesh()
+    assign_grains(raw, sets, grain_tag, angle_count)
+    if any(card.keyword in ("orientation", "usermaterial") for card in cards):
+        raw.notes.append(
+            "Orientations in the deck's *Orientation or *User Material are not read. The angles "
+            "are those of the case."
+        )
+    if any("AX" in c.options.get("type", "").upper() for c in cards if c.keyword == "element"):
+        raw.warnings.append(
+            "The deck has axisymmetric elements, but is solved as a section in plane strain. "
+            "Change their type to CPE3 or CPE4 if that is meant."
+        )
+    return raw
 
 
-def _with_includes(text: str, folder: Path, sizes: dict[Path, int], depth: int = 0) -> str:
-    """The text without comments, and with the files that it includes in place."""
-
-    def included(line: re.Match[str]) -> str:
-        path = folder / _options(line[1]).get("input", "").replace("\\", "/")
-        data = read_bytes(path, MAX_MESH_BYTES - sum(sizes.values()))
-        if path.resolve() in sizes or depth >= 10:
-            raise Fault(f"*Include reads {path.name} twice, or too deep. Join the files into one")
-        sizes[path.resolve()] = len(data)
-        require_at_most(len(sizes), MAX_INCLUDES, "included files")
-        return _with_includes(decode(data, path), folder, sizes, depth + 1)
-
-    return _INCLUDE.sub(included, _COMMENT.sub("", text.replace("\u00a0", " ")))
-
-
-def _cards(text: str) -> Iterator[tuple[str, Options, str]]:
-    """Each keyword, in lower case without spaces, with its options and data lines."""
-    pieces = _KEYWORD.split(text)
-    require_at_most(len(pieces) // 2, MAX_SETS, "keywords")
-    for line, body in zip(pieces[1::2], pieces[2::2], strict=True):
-        keyword, _, rest = line.partition(",")
-        yield "".join(keyword.lower().split()), _options(rest), body
-
-
-def _spaced(body: str) -> bytes:
-    """Data lines as numbers between spaces. Fortran's 1.0D-3 becomes 1.0e-3."""
-    return re.sub(r"(?<=[\d.])[dD](?=[+\-\d])", "e", body).replace(",", " ").encode()
-
-
-def _shape(kind: str) -> tuple[int, list[int]]:
-    """The number of nodes of an element type, and which of them are its corners."""
+def _shape(kind: str) -> tuple[int, int]:
+    """The numbers of corners and of nodes of an element type."""
     if plane := _PLANE.fullmatch(kind):
         nodes = int(plane[1])
-        return nodes, [0, 1, 2, 2 if nodes in (3, 6) else 3]
+        return 3 if nodes in (3, 6) else 4, nodes
     if line := _LINE.fullmatch(kind):
-        return int(line[1]), [0, -1]
+        return 2, int(line[1])
     if beam := _BEAM.fullmatch(kind):
-        return 3 if beam[1] == "2" else 2, [0, -1]
+        return 2, 3 if beam[1] == "2" else 2
+    if prism := _PRISM.fullmatch(kind):
+        return 6 if prism[1] in ("6", "15") else 8, int(prism[1])
     if _SOLID.fullmatch(kind):
         raise solid(f"it has {kind[:20]} elements")
     raise Fault(
@@ -96,156 +82,192 @@ def _shape(kind: str) -> tuple[int, list[int]]:
     )
 
 
+def _nodes(card: Card) -> tuple[Ints, Floats]:
+    if card.options.get("system", "r").lower() != "r":
+        raise Fault("*Node has a SYSTEM other than R. Write Cartesian coordinates")
+    values, starts, lengths = rows(spaced(zero_filled(card.body)), "*Node")
+    ids = whole(values[starts], "*Node")
+    if (wrong := ~np.isin(lengths, (1, 2, 3, 4, 7))).any():  # the last three are a normal
+        raise damaged(f"node {ids[wrong][0]} is not id, x, y[, z]")
+    columns, last = np.arange(1, 4), lengths[:, None] - 1
+    return ids, np.where(columns <= last, values[starts[:, None] + np.minimum(columns, last)], 0.0)
+
+
+def _elements(card: Card) -> _Block:
+    kind = "".join(card.options.get("type", "").upper().split())
+    corners, nodes = _shape(kind)
+    values, starts, _ = rows(spaced(card.body), "*Element")
+    records = np.arange(0, len(values), nodes + 1)  # each may go on over several lines
+    if len(values) % (nodes + 1) or not np.isin(records, starts).all():
+        raise damaged(f"a {kind[:20]} element does not have its {nodes} nodes")
+    table = whole(values, "*Element").reshape(-1, nodes + 1)
+    return _Block(corners, table[:, 0], table[:, 1:])
+
+
 class _Deck:
     """The mesh so far, as the keywords build it up."""
 
     def __init__(self, budget: int) -> None:
-        self.budget = budget
         self.nodes: list[tuple[Ints, Floats]] = []
-        self.cells: list[tuple[Ints, Ints]] = []
-        self.lines: list[tuple[Ints, Ints]] = [(np.zeros(0, int), np.zeros((0, 2), int))]
-        self.sets: dict[str, dict[str, list[Ints]]] = {"elset": {}, "nset": {}}
-        self.spelling: dict[str, str] = {}
+        self.blocks: list[_Block] = []
+        self.sets = Sets(budget)
+        self.sections: list[tuple[bool, Card]] = []  # each with whether it is the assembly's
         self.scopes: list[str] = []
         self.opened: set[str] = set()
-        self.higher_order = False
+        self.warnings: list[str] = []
 
-    def read(self, keyword: str, options: Options, body: str) -> None:
-        in_assembly = self.scopes[-1:] == ["assembly"]
+    def read(self, card: Card) -> None:
+        keyword, options, body = card
+        # What follows the assembly, such as a step, uses the assembly's names.
+        outer = "assembly" in self.opened and self.scopes[-1:] in ([], ["assembly"])
         if keyword in _GENERATORS or (keyword == "system" and body.strip()):
             raise Fault(f"*{keyword.upper()} is not read. Write out the nodes and elements")
         if keyword in ("part", "assembly", "instance"):
-            self._open(keyword, body)
+            self._open(card)
         elif self.scopes and keyword == "end" + self.scopes[-1]:
             self.scopes.pop()
-        elif keyword in ("node", "element") and "input" in options:
-            raise Fault(f"*{keyword.title()} with INPUT= is not read. Use *Include in its place")
-        elif keyword == "node" and not in_assembly:  # those are reference points
-            self._add("nset", options, self._nodes(options, body))
-        elif keyword == "element":
-            self._add("elset", options, self._elements(options, body))
-        elif keyword in self.sets and (
-            not in_assembly or "instance" in options or keyword == "elset"
-        ):
-            self._add(keyword, options, self._members(keyword, options, body))
+        elif keyword in ("node", "element"):
+            self._define(card, outer)
+        elif keyword in ("nset", "elset"):
+            self.sets.read(card, outer)
+        elif keyword in SECTIONS and options.get("elset"):
+            self.sections.append((outer, card))
 
-    def _open(self, keyword: str, body: str) -> None:
-        if keyword in self.opened:
+    def _open(self, card: Card) -> None:
+        if card.keyword in self.opened:
             raise Fault(
-                f"it has more than one *{keyword.title()}. Merge them into one part, with a set "
-                "for each grain"
+                f"it has more than one *{card.keyword.title()}. Merge them into one part, with a "
+                "set for each grain"
             )
-        placement = numbers(_spaced(body), "*Instance") if keyword == "instance" else np.zeros(0)
-        if len(placement) > 3 and placement[-1] != 0:
-            raise Fault("its *Instance is rotated. Rotate the part itself, or remove the rotation")
-        self.opened.add(keyword)
-        self.scopes.append(keyword)
+        if card.keyword == "instance":
+            self.sets.instance = card.options.get("name", "")
+            placement = numbers(spaced(zero_filled(card.body)), "*Instance")
+            if len(placement) > 3 and placement[-1] != 0:
+                raise Fault(
+                    "its *Instance is rotated. Rotate the part itself, or remove the rotation"
+                )
+        self.opened.add(card.keyword)
+        self.scopes.append(card.keyword)
 
-    def _add(self, kind: str, options: Options, ids: Ints) -> None:
-        if name := options.get(kind):
-            self.spelling.setdefault(name.lower(), name)
-            self.sets[kind].setdefault(name.lower(), []).append(ids)
-
-    def _nodes(self, options: Options, body: str) -> Ints:
-        if options.get("system", "r").lower() != "r":
-            raise Fault("*Node has a SYSTEM other than R. Write Cartesian coordinates")
-        values, starts, lengths = rows(_spaced(body), "*Node")
-        ids = whole(values[starts], "*Node")
-        wrong = ~np.isin(lengths, (3, 4, 7))
-        if wrong.any() or re.search(r",[ \t]*,[ \t]*[-+.\d]", body):
-            raise damaged(f"node {ids[wrong][0] if wrong.any() else 'data'} is not id, x, y[, z]")
-        points = values[starts[:, None] + np.minimum([1, 2, 3], lengths[:, None] - 1)]
-        points[lengths == 3, 2] = 0
-        self.nodes.append((ids, points))
-        return ids
-
-    def _elements(self, options: Options, body: str) -> Ints:
-        kind = options.get("type", "").upper()
-        nodes, corners = _shape(kind)
-        values, starts, _ = rows(_spaced(body), "*Element")
-        records = np.arange(0, len(values), nodes + 1)  # each may go on over several lines
-        if len(values) % (nodes + 1) or not np.isin(records, starts).all():
-            raise damaged(f"a {kind[:20]} element does not have its {nodes} nodes")
-        table = whole(values, "*Element").reshape(-1, nodes + 1)
-        is_plane = len(corners) == 4
-        (self.cells if is_plane else self.lines).append((table[:, 0], table[:, 1:][:, corners]))
-        self.higher_order |= is_plane and nodes > 4
-        return table[:, 0]
-
-    def _spend(self, members: int) -> None:
-        self.budget -= members
-        if self.budget < 0:
-            raise Fault(
-                "its sets name far more ids than a mesh of this size has. Check the ranges "
-                "after GENERATE"
-            )
-
-    def _members(self, kind: str, options: Options, body: str) -> Ints:
-        where = f"set {options.get(kind, '')[:40]}"
-        parts: list[Ints] = [np.zeros(0, dtype=np.int64)]
-        if "generate" in options:
-            values, starts, lengths = rows(_spaced(body), where)
-            for line in np.split(whole(values, where), starts[1:])[: len(lengths)]:
-                first, last, step = [*line.tolist(), 1, 1][:3]
-                if len(line) not in (2, 3) or last < first or step < 1:
-                    raise damaged(f"{where} has a range that is not first, last, step")
-                self._spend((last - first) // step + 1)
-                parts.append(np.arange(first, last + 1, step))
-        elif not re.search(r"[^\d\s,]", body):
-            parts.append(whole(numbers(_spaced(body), where), where))
+    def _define(self, card: Card, outer: bool) -> None:
+        kind = "nset" if card.keyword == "node" else "elset"
+        if outer:  # reference points, and connectors to them
+            own = np.array(re.findall(r"(?m)^[ \t]*([0-9]{1,15})\b", card.body), dtype=np.int64)
+            self.sets.own_ids[kind], ids = np.append(self.sets.own_ids[kind], own), NO_IDS
+            if kind == "elset" and own.size:
+                self.warnings.append(
+                    f"Elements outside the part were left out: {listed(own)}. Move them into the "
+                    "part if they belong to the specimen."
+                )
+        elif kind == "nset":
+            self.nodes.append(_nodes(card))
+            ids = self.nodes[-1][0]
         else:
-            for word in filter(None, map(str.strip, re.split(r"[,\n]", body))):
-                parts += self._named(kind, word.strip('"').lower(), where)
-        return np.concatenate(parts)
+            block = _elements(card)
+            ids = block.ids
+            self.blocks += [block] * bool(len(ids))
+        if name := card.options.get(kind):
+            self.sets.get(kind, outer, name).parts.append(ids)
 
-    def _named(self, kind: str, word: str, where: str) -> list[Ints]:
-        """An id or an earlier set, with or without the instance's name before a dot."""
-        for name in (word, word.partition(".")[2]):
-            if re.fullmatch(r"[0-9]{1,15}", name) and not re.match(r"[0-9]*\.", word):
-                return [np.array([int(name)])]
-            if name in self.sets[kind]:
-                self._spend(sum(len(part) + 10 for part in self.sets[kind][name]))
-                return self.sets[kind][name]
-        raise Fault(f"{where} has {word[:40]!r}, which is no id and no earlier set. Correct it")
-
-    def mesh(self, grain_tag: str | None) -> RawMesh:
+    def mesh(self) -> tuple[RawMesh, list[CellSet]]:
+        """The mesh with its groups but without grains, and its sets of cells."""
         if self.scopes:
             scope = self.scopes[-1].title()
             raise damaged(f"*{scope} has no *End {scope}")
-        if not self.nodes or not any(len(ids) for ids, _ in self.cells):
+        if not self.nodes or not any(block.corners > 2 for block in self.blocks):
             raise Fault(
                 "it has no *Node, or no plane *Element. Export the mesh itself; if you did, the "
                 "file is truncated"
             )
+        self.blocks.sort(key=lambda block: -len(CORNERS[block.corners]))  # cells, faces, lines
+        elements = _Elements(self.blocks)
         node_ids, points = map(np.concatenate, zip(*self.nodes, strict=True))
-        cell_ids, corners = map(np.concatenate, zip(*self.cells, strict=True))
-        line_ids, lines = map(np.concatenate, zip(*self.lines, strict=True))
+        cell_ids, corners = elements.of_width(elements.width)
         require_at_most(len(cell_ids), MAX_CELLS, "cells")
-        elements = Index(np.concatenate([cell_ids, line_ids]), "element")
-        cell_sets, line_sets, notes = [], {}, list[str]()
-        unknown: set[int] = set()
-        for name, parts in self.sets["elset"].items():
-            ids = np.unique(np.concatenate(parts))
-            at = elements.find(ids)
-            unknown.update(ids[at < 0][:10].tolist())
-            cells = at[(at >= 0) & (at < len(cell_ids))]
-            cell_sets.append(CellSet(self.spelling[name], cells))
-            if not cells.size:
-                line_sets[self.spelling[name]] = lines[at[at >= 0] - len(cell_ids)]
-        if unknown:
-            notes.append(f"Sets name elements that the file lacks, such as {min(unknown)}.")
-        node_sets = {
-            self.spelling[name]: np.concatenate(parts) for name, parts in self.sets["nset"].items()
-        }
-        grains = grains_from_sets(cell_sets, cell_ids, grain_tag, notes)
-        return RawMesh(
-            node_ids,
-            points,
-            cell_ids,
-            corners,
-            grains,
-            higher_order=self.higher_order,
-            line_sets=line_sets,
-            node_sets=node_sets,
-            notes=notes,
-        )
+        raw = RawMesh(node_ids, points, cell_ids, corners, np.full(len(cell_ids), NO_GRAIN))
+        raw.warnings += self.warnings
+        for block, start in zip(self.blocks, elements.starts, strict=False):
+            if start < len(cell_ids) and block.nodes.shape[1] > block.corners:
+                cells = start + np.arange(len(block.ids))
+                raw.further_nodes.append((cells, block.nodes[:, block.corners :]))
+        if elements.width == 8:
+            raw.faces = elements.of_width(4)[1]
+        self._assign_sections(raw)
+        return raw, self._sort_sets(raw, elements)
+
+    def _assign_sections(self, raw: RawMesh) -> None:
+        lacking = []
+        for outer, card in self.sections:
+            if found := self.sets.find("elset", outer, card.options["elset"]):
+                found.material = card.options.get("material", "")
+            else:
+                lacking.append(card.options["elset"])
+        if lacking:
+            raw.warnings.append(
+                f"Sections name sets that the file lacks, so grains may be missing: "
+                f"{listed(lacking)}. Check that the deck is complete."
+            )
+
+    def _sort_sets(self, raw: RawMesh, elements: "_Elements") -> list[CellSet]:
+        """Give `raw` the sets that can be driven, and return those of cells."""
+        nodes, count = Index(raw.node_ids, "node"), len(raw.cell_ids)
+        faces, lines = elements.of_width(4)[1], elements.of_width(2)[1]
+        first_line = elements.starts[-1] - len(lines)
+        cell_sets, lacking = [], list[str]()
+        groups: list[tuple[bool, str, str, dict[str, Ints], Ints]] = []
+
+        def known(index: Index, ids: Ints, noun: str, one: NamedSet) -> Ints:
+            at = index.find(ids)
+            lacking.extend(f"{noun} {number} in {one.name}" for number in ids[at < 0][:1])
+            return at[at >= 0]
+
+        for (kind, outer), table in self.sets.tables.items():
+            for key, one in table.items():
+                if kind == "nset":
+                    ids = raw.node_ids[known(nodes, one.ids, "node", one)]
+                    at = elements.index.find(np.concatenate([NO_IDS, *one.of_elements]))
+                    ids = np.concatenate([ids, *elements.nodes_of(at[at >= 0])])
+                    groups.append((outer, key, one.name, raw.node_sets, ids))
+                    continue
+                at = known(elements.index, one.ids, "element", one)
+                cell_sets.append(CellSet(one.name, at[at < count], None, one.material, outer))
+                if at.size and at.min() >= first_line:
+                    groups.append((outer, key, one.name, raw.line_sets, lines[at - first_line]))
+                elif at.size and at.min() >= count:
+                    members = faces[at[at < first_line] - count]
+                    groups.append((outer, key, one.name, raw.face_sets, members))
+        hidden = {key for outer, key, *_ in groups if outer}
+        for outer, key, name, target, members in groups:
+            if outer or key not in hidden:
+                target[name] = members
+        for outer, _, name, target, members in groups:
+            if self.sets.instance and not outer:
+                target[f"{self.sets.instance}.{name}"] = members
+        if lacking:
+            raw.warnings.append(
+                f"Sets name what the file lacks, so part of the mesh may be missing: "
+                f"{listed(lacking)}. Check that the deck is complete, and its ranges."
+            )
+        return cell_sets
+
+
+class _Elements:
+    """The elements of some blocks, counted through them."""
+
+    def __init__(self, blocks: list[_Block]) -> None:
+        self.blocks, self.width = blocks, len(CORNERS[blocks[0].corners])
+        self.index = Index(np.concatenate([block.ids for block in blocks]), "element")
+        self.starts = np.cumsum([0, *(len(block.ids) for block in blocks)])
+
+    def of_width(self, width: int) -> tuple[Ints, Ints]:
+        """The ids and corners of the lines (2), the plane elements (4) or the solids (8)."""
+        ids, corners = [NO_IDS], [NO_IDS.reshape(0, width)]
+        for block in self.blocks:
+            if len(CORNERS[block.corners]) == width:
+                ids.append(block.ids)
+                corners.append(block.nodes[:, [0, -1] if width == 2 else CORNERS[block.corners]])
+        return np.concatenate(ids), np.concatenate(corners)
+
+    def nodes_of(self, at: Ints) -> list[Ints]:
+        by_block = grouped(np.searchsorted(self.starts, at, "right") - 1, at)
+        return [self.blocks[b].nodes[rows - self.starts[b]].ravel() for b, rows in by_block]

@@ -109,3 +109,13 @@ def _card(line: str) -> Card:
             ]
             options[meant[0] if meant else key] = value.strip().strip('"')
     return Card(keyword, options, "")
+
+
+def spaced(body: str) -> bytes:
+    """Data lines as numbers between spaces. Fortran's 1.0D-3 becomes 1.0e-3."""
+    return re.sub(r"(?<=[\d.])[dD](?=[+\-\d])", "e", body).replace(",", " ").encode()
+
+
+def zero_filled(body: str) -> str:
+    """Data lines with 0 in each blank field before a number, as Abaqus reads them."""
+    return re.sub(r",[ \t]*+(?=,[ \t,]{0,200}+[^\s,])", ",0", body)

@@ -16,7 +16,9 @@ from tdt_fem.geometry.files.groups import outline_groups
 from tdt_fem.geometry.files.msh import read_msh
 from tdt_fem.geometry.files.raw import MAX_MESH_BYTES, Fault, RawMesh, faults_of, require_at_most
 from tdt_fem.geometry.files.refinement import mean_grain_size, refine
+from tdt_fem.geometry.files.sources import ABAQUS_SUFFIXES, XDMF_SUFFIXES
 from tdt_fem.geometry.files.triangles import triangulate
+from tdt_fem.geometry.files.vtk_legacy import read_vtk
 from tdt_fem.geometry.files.vtu import read_vtu
 from tdt_fem.geometry.files.xdmf import read_xdmf
 from tdt_fem.geometry.grain_mesh import GrainMesh
@@ -30,19 +32,19 @@ def mesh_from_file(case: Case, geometry: MeshFile) -> GrainMesh:
     """The user's mesh as linear triangles in b, with its bounding box starting at 0."""
     path = Path(geometry.path)
     with faults_of(path):
-        raw = _read(path, geometry.grain_tag)
+        raw = read_raw(path, geometry)
         as_read = triangulate(raw)
         require_memory(case, len(as_read.cells))
         grain_ids, cell_grain = np.unique(as_read.grains, return_inverse=True)
         require_at_most(len(grain_ids), MAX_GRAINS, "grains")
-        joined, number = merge_coincident(as_read, raw.notes)
+        joined, number = merge_coincident(as_read, raw.notes, raw.warnings)
         check_tiling(joined, raw.notes, raw.warnings)
         points = joined.points - joined.points.min(axis=0)
         mesh = GrainMesh(points, joined.cells, cell_grain, grain_ids, np.zeros(len(grain_ids)))
         mesh = replace(
             mesh,
             points=points * _scale(case, geometry, mean_grain_size(mesh)),
-            groups=outline_groups(raw, mesh, as_read.node_ids, number),
+            groups=outline_groups(raw, mesh, as_read.node_ids, number, case.loading.driven or ()),
             angles=grain_angles(geometry, raw, grain_ids),
         )
     if len(grain_ids) == 1:
@@ -51,21 +53,25 @@ def mesh_from_file(case: Case, geometry: MeshFile) -> GrainMesh:
     return refine(case, mesh) if case.mesh.refine else mesh
 
 
-def _read(path: Path, grain_tag: str | None) -> RawMesh:
+def read_raw(path: Path, geometry: MeshFile) -> RawMesh:
+    grain_tag = geometry.grain_tag
     data, suffix = read_bytes(path, MAX_MESH_BYTES), path.suffix.lower()
     if not data.strip():
         raise Fault("it is empty. Export the mesh again")
     if suffix.startswith(".msh") or data.startswith(b"$MeshFormat"):
         return read_msh(data, str(path), grain_tag)
-    if suffix == ".inp":
-        return read_abaqus(decode(data, path), path, grain_tag)
+    if suffix in ABAQUS_SUFFIXES:
+        angle_count = None if geometry.angles is None else len(geometry.angles)
+        return read_abaqus(decode(data, path), path, grain_tag, angle_count)
+    if suffix == ".vtk":
+        return read_vtk(data, str(path), grain_tag)
     if suffix == ".vtu":
         return read_vtu(data, str(path), grain_tag)
-    if suffix in (".xdmf", ".xmf"):
+    if suffix in XDMF_SUFFIXES:
         return read_xdmf(decode(data, path), path, grain_tag)
     raise Fault(
-        "this kind of file is not read. Give a mesh as Gmsh or Neper .msh, Abaqus .inp, .xdmf "
-        "or .vtu"
+        "this kind of file is not read. Give a mesh as Gmsh or Neper .msh, Abaqus .inp, .xdmf, "
+        ".vtu or .vtk"
     )
 
 

@@ -10,14 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from tdt_fem.arrays import Floats, Ints
-from tdt_fem.geometry.files.grain_sets import CellSet, grains_from_sets
+from tdt_fem.geometry.files.grain_ids import CellSet, is_grain_name
+from tdt_fem.geometry.files.grain_sets import assign_grains
 from tdt_fem.geometry.files.indexing import grouped, ranks
 from tdt_fem.geometry.files.raw import (
+    CORNERS,
     MAX_CELLS,
     MAX_SETS,
+    NO_GRAIN,
     Fault,
     RawMesh,
+    counted,
     damaged,
+    listed,
     require_at_most,
     solid,
 )
@@ -29,11 +34,15 @@ _NODES_BY_CORNERS = {  # corners -> element type -> nodes
     2: {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
     3: {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
     4: {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36, 39: 12, 40: 16, 41: 20},
+    6: {6: 6, 13: 18, 18: 15, 90: 40, 91: 75},
+    8: {5: 8, 12: 27, 17: 20, 92: 64, 93: 125},
 }
 _SHAPES = {kind: (c, n) for c, kinds in _NODES_BY_CORNERS.items() for kind, n in kinds.items()}
-_SOLIDS = {4, 5, 6, 7, 11, 12, 13, 14, 17, 18, 19, 29, 30, 31, 32, 33, 90, 91, 92, 93}
+_SOLIDS = {4, 7, 11, 14, 19, 29, 30, 31, 32, 33}
 _NEPER = ("meshversion", "elsetorientations", "elsetcrysym")
-_READ = ("meshformat", "physicalnames", "entities", "nodes", "elements", "nsets", *_NEPER)
+_NODES = ("nodes", "parametricnodes")
+_READ = ("meshformat", "physicalnames", "entities", "elements", "nsets", *_NODES, *_NEPER)
+_NOUNS = {2: "surface", 3: "volume"}
 _SECTION = re.compile(rb"\$(\w{1,40})[ \t\r]*\n")
 
 
@@ -46,12 +55,25 @@ class _Block(NamedTuple):
     ids: Ints
     nodes: Ints
 
+    @property
+    def corners(self) -> Ints:
+        return self.nodes[:, CORNERS[_SHAPES[self.kind][0]]]
+
+    @property
+    def dim(self) -> int:
+        return len(CORNERS[_SHAPES[self.kind][0]]).bit_length() - 1
+
+
+Names = dict[tuple[int, int], str]  # of physical groups, by dimension and number
+
 
 def read_msh(data: bytes, name: str, grain_tag: str | None) -> RawMesh:
     if not re.search(rb"\$MeshFormat\s+[\d.]+\s+1\s", data[:4096]):
         data = decode(data, name).encode()
     sections = _sections(data)
     version, order, size_bytes = _format(sections)
+    if version == 2 and "parametricnodes" in sections:
+        sections["nodes"] = _without_parameters(sections["parametricnodes"], order)
     for needed in ("Nodes", "Elements"):
         if needed.lower() not in sections:
             raise damaged(f"there is no ${needed} section")
@@ -65,26 +87,72 @@ def read_msh(data: bytes, name: str, grain_tag: str | None) -> RawMesh:
         )
         node_ids, points = _nodes_4(nodes)
         blocks = _elements_4(elements, _physicals_4(entities) if "entities" in sections else {})
-    names, notes = _names(sections.get("physicalnames", b"")), list[str]()
-    planes = [block for block in blocks if _SHAPES[block.kind][0] > 2 and len(block.ids)]
-    if not planes:
+    names = _names(sections.get("physicalnames", b""))
+    dim = max((block.dim for block in blocks if len(block.ids)), default=0)
+    if dim < 2:
         raise Fault(
             "it has no triangles or quadrilaterals. Mesh in 2D, and give each grain a Physical "
             "Surface: Gmsh saves only what is in a physical group"
         )
-    cell_ids, corners, sets = _cells(planes, names, notes)
-    return RawMesh(
-        node_ids,
-        points,
-        cell_ids,
-        corners,
-        grains_from_sets(sets, cell_ids, grain_tag, notes),
-        higher_order=any(block.kind not in (2, 3) for block in planes),
-        line_sets=_line_sets(blocks, names),
-        node_sets=_node_sets(sections.get("nsets", b"0")),
-        neper={key: sections[key] for key in _NEPER if key in sections},
-        notes=notes,
-    )
+    cells = [block for block in blocks if block.dim == dim and len(block.ids)]
+    is_bare = not any(block.physicals for block in cells) and any(block.entity for block in cells)
+    if is_bare:
+        cells = [block._replace(physicals=(abs(block.entity),)) for block in cells]
+    raw, sets = _mesh(node_ids, points, cells, {} if is_bare else names)
+    raw.line_sets = _groups(blocks, names, 1)
+    raw.node_sets = _node_sets(sections.get("nsets", b"0"))
+    raw.neper = {key: sections[key] for key in _NEPER if key in sections}
+    if dim == 3:
+        raw.faces = np.vstack([raw.faces, *(block.corners for block in blocks if block.dim == 2)])
+        raw.face_sets = _groups(blocks, names, 2)
+    grains = assign_grains(raw, sets, grain_tag)
+    if is_bare:
+        _explain_bare(raw, names, dim, version == 2 and not any(b.physicals for b in blocks))
+    elif grain_tag is None:
+        _warn_of_wide_groups(raw, grains, cells)
+    return raw
+
+
+def _explain_bare(raw: RawMesh, names: Names, dim: int, may_be_lost: bool) -> None:
+    """No cell is in a physical group. Version 2 loses them all when Mesh.SaveAll is set."""
+    noun = _NOUNS[dim]
+    raw.notes.append(f"The file has no physical {noun}s, so each geometric {noun} is a grain.")
+    remedy = "Save it as version 4.1, or with Mesh.SaveAll = 0."
+    if lost := [name for (of, _), name in names.items() if of == dim]:
+        raw.warnings.append(
+            f"The file names the physical {noun}s {listed(lost)}, but no cell is in one, as when "
+            f"version 2.2 is saved with Mesh.SaveAll = 1. Each geometric {noun} was taken as a "
+            f"grain, with its own number as the id, so angles may go to the wrong grains. {remedy}"
+        )
+    if len(np.unique(raw.grains)) > 1 and (lost or may_be_lost or (dim == 3 and names)):
+        raw.id_doubt = f"The grain ids are the numbers of the geometric {noun}s" + (
+            f", since version 2.2 loses physical groups if Mesh.SaveAll = 1. {remedy}"
+            if may_be_lost
+            else f", since no cell is in a physical {noun}."
+        )
+
+
+def _warn_of_wide_groups(raw: RawMesh, grains: list[CellSet], cells: list[_Block]) -> None:
+    """A group over several entities is often a phase or the whole specimen, not a grain."""
+    entities = defaultdict(set)
+    for block in cells:
+        for group in block.physicals:
+            entities[group].add(block.entity)
+    spans = [(one.name, len(entities[one.number or 0])) for one in grains]
+    wide = [
+        (name, span)
+        for name, span in spans
+        if span > 1 and (len(grains) == 1 or not is_grain_name(name))
+    ]
+    if wide:
+        noun, (name, span) = _NOUNS[cells[0].dim], wide[0]
+        others = f" So it is with {counted(len(wide) - 1, 'other')}." * (len(wide) > 1)
+        raw.warnings.append(
+            f'The physical {noun} "{name[:40]}" covers {span:,} geometric {noun}s, and is read as '
+            f"one grain with no boundaries inside.{others} If they are grains, give each a "
+            f"Physical {noun.title()} of its own. If not, confirm the groups with "
+            "geometry.grain_tag, the start of their names."
+        )
 
 
 def _sections(data: bytes) -> dict[str, bytes]:
@@ -128,7 +196,7 @@ def _format(sections: dict[str, bytes]) -> tuple[int, str, int]:
 
 def _node_count(kind: int) -> int:
     if kind in _SOLIDS:
-        raise solid("it has tetrahedra, hexahedra or other solid elements")
+        raise solid("it has tetrahedra or other solid elements")
     if kind not in _SHAPES:
         raise Fault(f"element type {kind} is not read. Mesh with triangles or quadrilaterals")
     return _SHAPES[kind][1]
@@ -154,6 +222,20 @@ def _nodes_2(body: bytes, order: str) -> tuple[Ints, Floats]:
     if len(lengths) != count or (lengths != 4).any():
         raise damaged(f"$Nodes does not hold {count:,} lines of an id and x, y, z")
     return whole(values[::4], "$Nodes"), values.reshape(-1, 4)[:, 1:]
+
+
+def _without_parameters(body: bytes, order: str) -> bytes:
+    """$ParametricNodes as $Nodes. After x, y, z come the entity's dimension and tag, and u, v."""
+    count, body = _counted(body, "$ParametricNodes")
+    if not order:
+        lines = (b" ".join(line.split()[:4]) for line in body.splitlines())
+        return b"%d\n" % count + b"\n".join(lines)
+    at, records = 0, []
+    while at + 36 <= len(body):
+        dim = int.from_bytes(body[at + 28 : at + 32], "little" if order == "<" else "big")
+        records.append(body[at : at + 28])
+        at += 36 + 8 * (dim if dim in (1, 2) else 0)
+    return b"%d\n" % count + b"".join(records)
 
 
 def _elements_2(body: bytes, order: str) -> list[_Block]:
@@ -244,7 +326,7 @@ def _elements_4(cursor: Cursor, physicals: dict[tuple[int, int], tuple[int, ...]
     blocks = []
     for _ in range(cursor.sizes(4)[0]):
         dim, entity, kind = cursor.ints(3).tolist()
-        width = 1 + _node_count(4 if dim == 3 else kind)
+        width = 1 + _node_count(4 if dim == 3 and kind not in _SHAPES else kind)
         table = cursor.sizes(cursor.size() * width).reshape(-1, width)
         groups = physicals.get((dim, entity), ())
         blocks.append(_Block(kind, entity, groups, table[:, 0], table[:, 1:]))
@@ -252,7 +334,7 @@ def _elements_4(cursor: Cursor, physicals: dict[tuple[int, int], tuple[int, ...]
     return blocks
 
 
-def _names(body: bytes) -> dict[tuple[int, int], str]:
+def _names(body: bytes) -> Names:
     found = re.findall(rb"(?m)^[ \t]*(\d)[ \t]+(\d{1,15})[ \t]+(\S.*)", body)
     return {
         (int(dim), int(tag)): name.decode(errors="replace").strip().strip('"')
@@ -260,43 +342,42 @@ def _names(body: bytes) -> dict[tuple[int, int], str]:
     }
 
 
-def _cells(
-    blocks: list[_Block], names: dict[tuple[int, int], str], notes: list[str]
-) -> tuple[Ints, Ints, list[CellSet]]:
-    """Ids and corners of the plane cells, and their physical surfaces."""
+def _mesh(
+    node_ids: Ints, points: Floats, blocks: list[_Block], names: Names
+) -> tuple[RawMesh, list[CellSet]]:
+    """The mesh without grains, and the physical groups of its cells."""
     require_at_most(sum(len(block.ids) for block in blocks), MAX_CELLS, "cells")
-    if not any(block.physicals for block in blocks) and any(block.entity for block in blocks):
-        notes.append("The file has no physical surfaces, so each geometric surface is a grain.")
-        blocks = [block._replace(physicals=(abs(block.entity),)) for block in blocks]
-    ids, corners, count = [], [], 0
+    ids, corners, further, count = [], [], [], 0
     members: dict[int, list[Ints]] = defaultdict(list)
     seen: dict[tuple[int, bytes], tuple[Ints, set[int]]] = {}
     for block in blocks:
-        four = block.nodes[:, [0, 1, 2, _SHAPES[block.kind][0] - 1]]
         # Version 2 writes a surface's elements again for each further group that it is in.
-        key = (block.entity, np.sort(four, axis=1).tobytes())
+        key = (block.entity, np.sort(block.corners, axis=1).tobytes())
         if key not in seen or seen[key][1].intersection(block.physicals):
-            seen[key] = (count + np.arange(len(four)), set())
+            seen[key] = (count + np.arange(len(block.ids)), set())
             ids.append(block.ids)
-            corners.append(four)
-            count += len(four)
+            corners.append(block.corners)
+            if (others := block.nodes[:, _SHAPES[block.kind][0] :]).size:
+                further.append((seen[key][0], others))
+            count += len(block.ids)
         seen[key][1].update(block.physicals)
         for group in block.physicals:
             members[group].append(seen[key][0])
     sets = [
-        CellSet(names.get((2, group)) or str(group), np.concatenate(members[group]), group)
-        for group in sorted(members)
+        CellSet(names.get((blocks[0].dim, group)) or str(group), np.concatenate(parts), group)
+        for group, parts in sorted(members.items())
     ]
-    return np.concatenate(ids), np.concatenate(corners), sets
+    grains = np.full(count, NO_GRAIN)
+    return RawMesh(node_ids, points, np.concatenate(ids), np.vstack(corners), grains, further), sets
 
 
-def _line_sets(blocks: list[_Block], names: dict[tuple[int, int], str]) -> dict[str, Ints]:
-    lines = defaultdict(list)
+def _groups(blocks: list[_Block], names: Names, dim: int) -> dict[str, Ints]:
+    """The corners of the lines, or of the faces, in each physical group."""
+    members = defaultdict(list)
     for block in blocks:
-        if _SHAPES[block.kind][0] == 2:
-            for group in block.physicals:
-                lines[names.get((1, group)) or str(group)].append(block.nodes[:, :2])
-    return {name: np.concatenate(parts) for name, parts in lines.items()}
+        for group in block.physicals * (block.dim == dim):
+            members[names.get((dim, group)) or str(group)].append(block.corners)
+    return {name: np.concatenate(parts) for name, parts in members.items()}
 
 
 def _node_sets(body: bytes) -> dict[str, Ints]:

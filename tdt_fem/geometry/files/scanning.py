@@ -12,6 +12,8 @@ from tdt_fem.geometry.files.raw import Fault, damaged
 
 _NUMBER = re.compile(rb"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?")
 
+Array = NDArray[Any]
+
 
 def numbers(text: bytes, where: str) -> Floats:
     """All the numbers of a block, which white space separates."""
@@ -41,14 +43,14 @@ def rows(text: bytes, where: str) -> tuple[Floats, Ints, Ints]:
     return values, bounds[:-1], np.diff(bounds)
 
 
-def are_whole(values: NDArray[Any]) -> bool:
+def are_whole(values: Array) -> bool:
     """Whether all are integers that a double holds exactly."""
     if not ((values > -1e15) & (values < 1e15)).all():
         return False
     return values.dtype.kind in "iub" or bool((values == np.round(values)).all())
 
 
-def whole(values: NDArray[Any], where: str) -> Ints:
+def whole(values: Array, where: str) -> Ints:
     if not are_whole(values):
         raise damaged(f"{where} has an id or count that is no whole number of up to 15 digits")
     return values.astype(np.int64)
@@ -62,7 +64,7 @@ class Cursor:
         self._data = np.frombuffer(body, np.uint8) if order else numbers(body, where)
         self._at = 0
 
-    def _take(self, count: int, code: str) -> NDArray[Any]:
+    def _take(self, count: int, code: str) -> Array:
         end = self._at + count * (int(code[1]) if self._order else 1)
         if not self._at <= end <= len(self._data):
             raise damaged(f"{self._where} holds less than it declares")

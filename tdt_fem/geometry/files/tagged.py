@@ -1,39 +1,48 @@
-"""What VTU and XDMF share: XML, cells in one flat list, and an array that holds the grain ids."""
+"""What VTK and XDMF share: XML, cells in one flat list, and an array that holds the grain ids."""
 
 import re
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tdt_fem.arrays import Floats, Ints
+from tdt_fem.geometry.files.grain_arrays import Arrays, choose_tag, review_tags
 from tdt_fem.geometry.files.indexing import grouped
 from tdt_fem.geometry.files.raw import (
+    CORNERS,
     MAX_CELLS,
-    NO_GRAIN,
     Fault,
     RawMesh,
+    counted,
     damaged,
     listed,
     require_at_most,
 )
-from tdt_fem.geometry.files.scanning import are_whole
-
-_GRAIN_NAME = re.compile(r"(grain|feature)s?[ _-]?(id|tag|number|index|label)?s?", re.IGNORECASE)
-
-Array = NDArray[Any]
+from tdt_fem.geometry.files.scanning import Array, are_whole
 
 
 class Cells(NamedTuple):
-    """Points, lines and plane cells, whose nodes start with their corners."""
+    """Points, lines, plane cells, wedges and bricks, whose nodes start with their corners."""
 
     nodes: Ints  # of all cells in turn
     starts: Ints  # (cells,) in `nodes`
-    corners: Ints  # (cells,) 1, 2, 3 or 4
+    corners: Ints  # (cells,) 1, 2, 3, 4, 6 or 8
     sizes: Ints  # (cells,) nodes
+
+    @property
+    def main(self) -> Ints:
+        """The positions of the solid cells, or without any, of the plane ones."""
+        return np.flatnonzero(self.corners > (4 if (self.corners > 4).any() else 2))
+
+    def corners_of(self, chosen: Ints, width: int) -> Ints:
+        """(chosen, width), for cells whose entry in CORNERS has that width."""
+        offsets = np.zeros((len(chosen), width), dtype=np.int64)
+        for count, columns in CORNERS.items():
+            if len(columns) == width:
+                offsets[self.corners[chosen] == count] = columns
+        return self.nodes[self.starts[chosen, None] + offsets]
 
 
 def parse_xml(text: str) -> Element:
@@ -60,64 +69,43 @@ def in_space(values: Array, width: int) -> Floats:
         return np.pad(values.astype(float).reshape(-1, width), ((0, 0), (0, 3 - width)))
 
 
-def choose_tag(
-    arrays: Mapping[str, Callable[[], Array]], wanted: str | None, notes: list[str]
-) -> str:
-    """The name of the cell array with the grain ids. Arrays are read only where needed."""
-    if wanted is not None:
-        names = [name for name in arrays if name == wanted] or [
-            name for name in arrays if name.lower() == wanted.strip().lower()
-        ]
-        if not names:
-            raise Fault(
-                f'it has no cell array called geometry.grain_tag = "{wanted[:40]}". '
-                + (f"Choose from {listed(arrays)}" if arrays else "Add one with the grain ids")
-            )
-        return names[0]
-    names = (
-        [name for name in arrays if _GRAIN_NAME.fullmatch(name)]
-        or [name for name in arrays if name == "gmsh:physical"]
-        or [name for name in arrays if not name.startswith("vtk") and are_whole(arrays[name]())]
-    )
-    if not names:
-        raise Fault("its cells are in no grain. Add a cell array of whole numbers, the grain ids")
-    if len(names) > 1:
-        raise Fault(
-            f"the grain ids could be in any of the cell arrays {listed(names)}. Name the right "
-            f'one, as in geometry.grain_tag = "{names[0][:40]}"'
-        )
-    notes.append(f'The grain ids are those of the cell array "{names[0][:40]}".')
-    return names[0]
+def add_groups(raw: RawMesh, cells: Cells, tags: Array) -> None:
+    """Name the line cells, and the faces of a solid mesh, by their tags."""
+    kinds = [(raw.line_sets, (2,), 2)] + [(raw.face_sets, (3, 4), 4)] * (raw.corners.shape[1] == 8)
+    for sets, corners, width in kinds:
+        chosen = np.flatnonzero(np.isin(cells.corners, corners))
+        if tags.size == len(cells.starts) and are_whole(tags[chosen]):
+            parts = grouped(tags[chosen].astype(np.int64), cells.corners_of(chosen, width))
+            sets.update((str(tag), part) for tag, part in parts)
 
 
-def line_sets(cells: Cells, tags: Array) -> dict[str, Ints]:
-    """The line cells, named by their tags."""
-    lines = np.flatnonzero(cells.corners == 2)
-    if tags.size != len(cells.starts) or not are_whole(tags[lines]):
-        return {}
-    ends = cells.nodes[cells.starts[lines, None] + np.arange(2)]
-    return {str(tag): part for tag, part in grouped(tags[lines].astype(np.int64), ends)}
-
-
-def tagged_mesh(points: Floats, cells: Cells, tags: Array, name: str, notes: list[str]) -> RawMesh:
+def tagged_mesh(points: Floats, cells: Cells, arrays: Arrays, grain_tag: str | None) -> RawMesh:
     """Nodes and cells are numbered from 0, as ParaView shows them."""
-    plane = np.flatnonzero(cells.corners > 2)
-    if not plane.size:
+    main = cells.main
+    if not main.size:
         raise Fault("it has no triangles or quadrilaterals. Export the plane mesh itself")
-    require_at_most(len(plane), MAX_CELLS, "cells")
-    if tags.size != len(cells.starts) or not are_whole(tags[plane]):
+    require_at_most(len(main), MAX_CELLS, "cells")
+    name = choose_tag(arrays, grain_tag)
+    tags = arrays[name]()
+    if tags.size != len(cells.starts) or not are_whole(tags[main]):
         raise Fault(
             f'the array "{name[:40]}" does not hold one whole number for each cell. Name the '
             "array of grain ids with geometry.grain_tag"
         )
-    offsets = np.minimum(np.arange(4), cells.corners[plane, None] - 1)
-    return RawMesh(
-        np.arange(len(points)),
-        points,
-        plane,
-        cells.nodes[cells.starts[plane, None] + offsets],
-        np.maximum(tags[plane].astype(np.int64), NO_GRAIN),
-        higher_order=bool((cells.sizes > cells.corners)[plane].any()),
-        line_sets=line_sets(cells, tags),
-        notes=notes,
-    )
+    if (bare := main[tags[main] < 0]).size:
+        raise Fault(
+            f'"{name[:40]}" is {tags[bare[0]]:.0f}, which leaves {counted(len(bare), "cell")} in '
+            f"no grain: {listed(bare)}. Fill them from the grains around them, or delete them"
+        )
+    corners = cells.corners_of(main, len(CORNERS[cells.corners[main[0]]]))
+    raw = RawMesh(np.arange(len(points)), points, main, corners, tags[main].astype(np.int64))
+    further = (cells.sizes - cells.corners)[main]
+    for count, members in grouped(further, np.arange(len(main))):
+        if count:
+            first = (cells.starts + cells.corners)[main[members], None]
+            raw.further_nodes.append((members, cells.nodes[first + np.arange(count)]))
+    if corners.shape[1] == 8:
+        raw.faces = cells.corners_of(np.flatnonzero(np.isin(cells.corners, (3, 4))), 4)
+    add_groups(raw, cells, tags)
+    review_tags(raw, arrays, name, was_asked_for=grain_tag is not None)
+    return raw

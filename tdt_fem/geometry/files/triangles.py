@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tdt_fem.arrays import Floats, Ints
+from tdt_fem.geometry.files.curvature import report_dropped_nodes
+from tdt_fem.geometry.files.extrusion import flatten
 from tdt_fem.geometry.files.indexing import Index
 from tdt_fem.geometry.files.raw import NO_GRAIN, Fault, RawMesh, counted, damaged, listed, solid
 
@@ -33,26 +35,28 @@ def triangulate(raw: RawMesh) -> Triangles:
     if (at < 0).any():
         cell, corner = np.argwhere(at < 0)[0]
         raise damaged(f"node {raw.corners[cell, corner]} of cell {raw.cell_ids[cell]} is missing")
+    in_cells = np.unique(at)
+    if (wild := in_cells[~(np.abs(raw.points[in_cells]) < 1e100).all(axis=1)]).size:
+        raise Fault(f"node {raw.node_ids[wild[0]]} has a coordinate that is not finite. Correct it")
+    if at.shape[1] == 8:
+        at = flatten(raw, at)
     used, corners = np.unique(at, return_inverse=True)
     corners = corners.reshape(-1, 4)
-    points = _in_plane(raw.points[used], raw.node_ids[used], raw.notes)
+    points = _in_plane(raw.points[used], raw.notes)
     if (bare := raw.cell_ids[raw.grains == NO_GRAIN]).size:
         raise Fault(
             f"it has {counted(len(bare), 'cell')} in no grain: {listed(bare)}. Give every cell a "
             "physical surface, element set or tag of 0 or more; or else the file is truncated"
         )
-    if raw.higher_order:
-        raw.notes.append("Higher-order nodes were dropped, so the cells' sides are straight.")
-    elif unused := len(raw.points) - len(used):
+    if raw.further_nodes:
+        report_dropped_nodes(raw, at)
+    elif unused := len(raw.points) - len(in_cells):
         raw.notes.append(f"Dropped {counted(unused, 'node')} that no cell uses.")
     cells, source = _split(points / points.max(), corners, raw)
     return Triangles(points, raw.node_ids[used], cells, raw.cell_ids[source], raw.grains[source])
 
 
-def _in_plane(points: Floats, node_ids: Ints, notes: list[str]) -> Floats:
-    wild = ~(np.abs(points) < 1e100).all(axis=1)
-    if wild.any():
-        raise Fault(f"node {node_ids[wild][0]} has a coordinate that is not finite. Correct it")
+def _in_plane(points: Floats, notes: list[str]) -> Floats:
     extent = np.ptp(points, axis=0)
     if extent[2] > FLAT * extent[:2].max():
         if extent[:2].min() <= FLAT * extent.max():
@@ -97,5 +101,5 @@ def _split(points: Floats, corners: Ints, raw: RawMesh) -> tuple[Ints, Ints]:
             "Mesh again, or save the coordinates with more digits"
         )
     if quads.size:
-        raw.notes.append(f"Split {counted(len(quads), 'quadrilateral')} into two triangles each.")
+        raw.notes.append(f"Split {counted(len(quads), 'quadrilateral')} into triangles.")
     return np.where(shape[:, None] < 0, cells[:, ::-1], cells), source

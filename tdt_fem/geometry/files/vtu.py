@@ -15,31 +15,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from tdt_fem.arrays import Floats
-from tdt_fem.geometry.files.raw import (
-    MAX_MESH_BYTES,
-    Fault,
-    RawMesh,
-    damaged,
-    require_at_most,
-    solid,
-)
-from tdt_fem.geometry.files.scanning import numbers, whole
-from tdt_fem.geometry.files.tagged import (
-    Array,
-    Cells,
-    choose_tag,
-    count_of,
-    in_space,
-    parse_xml,
-    tagged_mesh,
-)
+from tdt_fem.geometry.files.raw import MAX_MESH_BYTES, Fault, RawMesh, damaged, require_at_most
+from tdt_fem.geometry.files.scanning import Array, numbers, whole
+from tdt_fem.geometry.files.tagged import Cells, count_of, in_space, parse_xml, tagged_mesh
+from tdt_fem.geometry.files.vtk_cells import vtk_cells
 from tdt_fem.text import decode
 
-_POLYGON, _PIXEL = 7, 8
-_CORNERS = {1: 1, 2: 1, 3: 2, 21: 2, 68: 2, 5: 3, 22: 3, 34: 3, 69: 3}
-_CORNERS |= {_PIXEL: 4, 9: 4, 23: 4, 28: 4, 70: 4}
-_NODES = {3: 2, 21: 3, 5: 3, 22: 6, 34: 7, _PIXEL: 4, 9: 4, 23: 8, 28: 9}
-_SOLIDS = {*range(10, 17), 24, 25, 26, 27, 29, 31, 32, 33, 37, 41, 42, 71, 72, 73, 74}
 _TYPE = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")
 
 
@@ -61,11 +42,9 @@ def read_vtu(data: bytes, name: str, grain_tag: str | None) -> RawMesh:
     for item in root.iterfind("UnstructuredGrid/Piece/CellData/DataArray"):
         if _TYPE.fullmatch(item.get("type", "")) and count_of(item, "NumberOfComponents", "1") == 1:
             by_name.setdefault(item.get("Name", ""), []).append(item)
-    notes: list[str] = []
     readers = {key: partial(arrays.joined, items) for key, items in by_name.items()}
-    tag = choose_tag(readers, grain_tag, notes)
     cells = Cells(*map(np.concatenate, zip(*parts, strict=True)))
-    return tagged_mesh(np.concatenate(points), cells, readers[tag](), tag, notes)
+    return tagged_mesh(np.concatenate(points), cells, readers, grain_tag)
 
 
 def _split(data: bytes, name: str) -> tuple[Element, bytes]:
@@ -162,18 +141,4 @@ def _cells(piece: Element, arrays: _Arrays, point_count: int) -> Cells:
     sizes = np.diff(ends, prepend=0)
     if not len(ends) == len(kinds) == count_of(piece, "NumberOfCells") or sizes.sum() != len(nodes):
         raise damaged("a <Piece> does not hold the cells that it declares")
-    if ((nodes < 0) | (nodes >= point_count)).any():
-        raise damaged("a cell has a point that the file lacks")
-    corners = np.zeros_like(kinds)
-    for kind in np.unique(kinds).tolist():
-        these = kinds == kind
-        if kind in _SOLIDS:
-            raise solid("it has tetrahedra, hexahedra or other solid cells")
-        if kind not in _CORNERS and (kind != _POLYGON or not np.isin(sizes[these], (3, 4)).all()):
-            raise Fault(f"VTK cell type {kind} is not read. Mesh with triangles or quadrilaterals")
-        corners[these] = _CORNERS.get(kind, sizes[these])
-        if (sizes < corners)[these].any() or (sizes[these] != _NODES.get(kind, sizes[these])).any():
-            raise damaged(f"a cell of VTK type {kind} has the wrong number of points")
-    third = (ends - sizes)[kinds == _PIXEL] + 2  # a pixel's corners go row by row
-    nodes[third], nodes[third + 1] = nodes[third + 1], nodes[third]
-    return Cells(nodes, ends - sizes, corners, sizes)
+    return vtk_cells(nodes, sizes, kinds, point_count)

@@ -3,41 +3,28 @@
 The grain ids are an attribute of the mesh's grid, or of a further grid as DOLFINx writes them.
 """
 
-import math
-import os
-import re
 from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-import h5py
 import numpy as np
 
 from tdt_fem.arrays import Floats, Ints
-from tdt_fem.geometry.files.raw import (
-    MAX_MESH_BYTES,
-    Fault,
-    RawMesh,
-    counted,
-    damaged,
-    require_at_most,
-    solid,
-)
-from tdt_fem.geometry.files.scanning import numbers, whole
+from tdt_fem.geometry.files.grain_arrays import choose_tag
+from tdt_fem.geometry.files.pixels import grid_cells, grid_points
+from tdt_fem.geometry.files.raw import Fault, RawMesh, counted, damaged, require_at_most, solid
+from tdt_fem.geometry.files.scanning import whole
 from tdt_fem.geometry.files.tagged import (
-    Array,
     Cells,
-    choose_tag,
+    add_groups,
     count_of,
     in_space,
-    line_sets,
     parse_xml,
     tagged_mesh,
 )
-from tdt_fem.text import read_bytes
+from tdt_fem.geometry.files.xdmf_data import dimensions, values_of
 
 MAX_TOPOLOGIES = 1000
-MAX_COMPRESSION = 2000  # of an HDF5 data set; gzip cannot reach it
 
 _SHAPES = {  # name -> code in a mixed topology, corners, nodes
     "polyvertex": (1, 1, 1),
@@ -48,10 +35,19 @@ _SHAPES = {  # name -> code in a mixed topology, corners, nodes
     "quadrilateral9": (35, 4, 9),
     "triangle6": (36, 3, 6),
     "quadrilateral8": (37, 4, 8),
+    "wedge": (8, 6, 6),
+    "hexahedron": (9, 8, 8),
+    "wedge15": (40, 6, 15),
+    "wedge18": (41, 6, 18),
+    "hexahedron20": (48, 8, 20),
+    "hexahedron24": (49, 8, 24),
+    "hexahedron27": (50, 8, 27),
 }
 _ALIASES = {"tri6": "triangle6", "quad8": "quadrilateral8", "quad9": "quadrilateral9"}
+_ALIASES |= {f"hex{nodes}": f"hexahedron{nodes}" for nodes in (20, 24, 27)}
+_GRIDS = ("2dcorectmesh", "3dcorectmesh", "2drectmesh", "3drectmesh")
 _BY_CODE = {code: (corners, nodes) for code, corners, nodes in _SHAPES.values()}
-_SOLID_CODES = {6, 7, 8, 9, 16, *range(38, 42), *range(48, 58)}
+_SOLID_CODES = {6, 7, 16, 38, 39, *range(51, 58)}
 
 
 def read_xdmf(text: str, path: Path, grain_tag: str | None) -> RawMesh:
@@ -65,27 +61,30 @@ def read_xdmf(text: str, path: Path, grain_tag: str | None) -> RawMesh:
     distinct = {_content(topology): topology for topology in topologies}  # time steps repeat one
     require_at_most(len(distinct), MAX_TOPOLOGIES, "topologies")
     cells = {key: _cells(topology, folder) for key, topology in distinct.items()}
-    planes = {key: int((one.corners > 2).sum()) for key, one in cells.items()}
+    is_solid = any((one.corners > 4).any() for one in cells.values())
+    counts = {key: int((one.corners > (4 if is_solid else 2)).sum()) for key, one in cells.items()}
     main = next(iter(distinct))
     found: dict[str, tuple[str, Element]] = {}
-    lines: dict[str, Ints] = {}
+    facets = []
     for grid in grids:
         topology = next(map(_content, grid.iterfind("Topology")), main)  # or it includes the mesh's
         for item in grid.iterfind("Attribute[@Center='Cell']"):
-            if not planes[topology]:
-                lines |= line_sets(cells[topology], _values(item, folder))
+            if not counts[topology]:
+                facets.append((cells[topology], values_of(item, folder)))
             elif item.get("AttributeType", "Scalar") == "Scalar":
                 found.setdefault(item.get("Name", ""), (topology, item))
-    notes: list[str] = []
-    readers = {name: partial(_values, item, folder) for name, (_, item) in found.items()}
-    tag = choose_tag(readers, grain_tag, notes)
+    readers = {name: partial(values_of, item, folder) for name, (_, item) in found.items()}
+    tag = choose_tag(readers, grain_tag)
     topology = found[tag][0]
-    if untagged := max(planes.values()) - planes[topology]:
+    if untagged := max(counts.values()) - counts[topology]:
         raise Fault(
             f'"{tag[:40]}" leaves {counted(untagged, "cell")} in no grain. Give every cell a tag'
         )
-    raw = tagged_mesh(_points(geometries[0], folder), cells[topology], readers[tag](), tag, notes)
-    raw.line_sets |= lines
+    points = _points(geometries[0], distinct[topology], folder)
+    readers = {name: reader for name, reader in readers.items() if found[name][0] == topology}
+    raw = tagged_mesh(points, cells[topology], readers, grain_tag)
+    for facet_cells, tags in facets:
+        add_groups(raw, facet_cells, tags)
     return raw
 
 
@@ -93,76 +92,47 @@ def _content(element: Element) -> str:
     return (element.findtext("DataItem") or "").strip()
 
 
-def _values(parent: Element, folder: Path) -> Array:
-    """The numbers of an element's <DataItem>, flat."""
-    item = parent.find("DataItem")
-    if item is None or item.get("ItemType", "Uniform") != "Uniform" or item.get("Reference"):
-        raise Fault(
-            f"<{parent.tag}> has no plain <DataItem>; references, slabs and functions are not "
-            "read. Save the mesh as .vtu"
-        )
-    text, form = (item.text or "").strip(), item.get("Format", "XML").upper()
-    if form == "HDF":
-        name, _, key = text.rpartition(":")
-        values = _hdf5(_beside(folder, name), key)
-    elif form == "BINARY":
-        values = _binary(item, read_bytes(_beside(folder, text), MAX_MESH_BYTES))
+def _type(element: Element) -> str:
+    return element.get(f"{element.tag}Type") or element.get("Type") or ""
+
+
+def _grid_shape(topology: Element) -> list[int]:
+    """The points along x, y and z. XDMF lists the slowest axis first."""
+    return dimensions(topology)[::-1] + [1] * _type(topology).startswith("2")
+
+
+def _points(geometry: Element, topology: Element, folder: Path) -> Floats:
+    kind = _type(geometry).upper() or "XYZ"
+    if _type(topology).lower() not in _GRIDS:
+        if kind not in ("XY", "XYZ"):
+            raise Fault(f"GeometryType {kind[:20]} is not read. Save it as XY or XYZ")
+        return in_space(values_of(geometry, folder), len(kind))
+    shape = _grid_shape(topology)
+    if kind in ("ORIGIN_DXDY", "ORIGIN_DXDYDZ"):  # the origin does not matter
+        steps = values_of(geometry, folder, 1)[::-1].astype(float)
+        with np.errstate(all="ignore"):  # what is not finite is refused later
+            axes = [step * np.arange(size) for step, size in zip(steps, shape, strict=False)]
+    elif kind in ("VXVY", "VXVYVZ"):
+        axes = [values_of(geometry, folder, axis).astype(float) for axis in range(len(kind) // 2)]
     else:
-        values = numbers(text.encode(), f"<{parent.tag}>")
-    shape = re.findall(r"[0-9]{1,15}", item.get("Dimensions", ""))[:5]
-    if shape and math.prod(map(int, shape)) != values.size:
-        raise damaged(f"<{parent.tag}> does not hold the {' × '.join(shape)} values it declares")
-    return values
-
-
-def _beside(folder: Path, name: str) -> Path:
-    """A data file where the XDMF file says, or else next to it."""
-    path = folder / name.strip().replace("\\", "/")
-    return path if os.path.isfile(path) else folder / path.name
-
-
-def _hdf5(path: Path, key: str) -> Array:
-    if not os.path.isfile(path):
-        raise Fault(f"its data file {path.name[:80]} does not exist. Keep the two files together")
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            data = file[key]
-            if not isinstance(data, h5py.Dataset) or data.dtype.kind not in "iuf":
-                raise KeyError(key)
-            require_at_most(data.nbytes, MAX_MESH_BYTES, "bytes in one array")
-            if data.nbytes > MAX_COMPRESSION * path.stat().st_size:
-                raise KeyError(key)
-            return np.ravel(data[()])
-    except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError):
-        raise damaged(f"{key[:80]} cannot be read from {path.name}") from None
-
-
-def _binary(item: Element, data: bytes) -> Array:
-    kind = item.get("NumberType") or item.get("DataType") or "Float"
-    order = ">" if item.get("Endian") == "Big" else "<"
-    try:
-        code = {"Float": "f", "Int": "i", "UInt": "u"}[kind] + str(count_of(item, "Precision", "4"))
-        return np.frombuffer(data, order + code, offset=count_of(item, "Seek", "0"))
-    except (KeyError, TypeError, ValueError):
-        raise damaged("a binary <DataItem> cannot be decoded") from None
-
-
-def _points(geometry: Element, folder: Path) -> Floats:
-    kind = (geometry.get("GeometryType") or geometry.get("Type") or "XYZ").upper()
-    if kind not in ("XY", "XYZ"):
-        raise Fault(f"GeometryType {kind[:20]} is not read. Save it as XY or XYZ")
-    return in_space(_values(geometry, folder), len(kind))
+        raise Fault(f"GeometryType {kind[:20]} is not read for a grid. Save the mesh as .vtu")
+    axes += [np.zeros(1)] * (len(axes) == 2)
+    if list(map(len, axes)) != shape:
+        raise damaged("<Geometry> does not match the grid's Dimensions")
+    return grid_points(axes)
 
 
 def _cells(topology: Element, folder: Path) -> Cells:
-    given = topology.get("TopologyType") or topology.get("Type") or ""
+    given = _type(topology)
     kind = given.lower().replace("_", "")
     kind = _ALIASES.get(kind, kind)
-    if kind.startswith(("tet", "hex", "wedge", "pyramid", "polyhedron", "3d")):
+    if kind in _GRIDS:
+        return grid_cells(_grid_shape(topology))
+    if kind not in _SHAPES and kind.startswith(("tet", "hex", "pyramid", "polyhedron", "3d")):
         raise solid(f"its topology is {given[:20]}")
     if kind != "mixed" and kind not in _SHAPES:
         raise Fault(f"topology {given[:20]!r} is not read. Mesh with triangles or quadrilaterals")
-    nodes = whole(_values(topology, folder), "<Topology>")
+    nodes = whole(values_of(topology, folder), "<Topology>")
     if kind == "mixed":
         return _mixed(nodes)
     _, corners, size = _SHAPES[kind]
@@ -179,7 +149,7 @@ def _mixed(nodes: Ints) -> Cells:
     while at + 1 < len(view):
         code = view[at]
         if code in _SOLID_CODES:
-            raise solid("it has tetrahedra, hexahedra or other solid cells")
+            raise solid("it has tetrahedra or other solid cells")
         shape = _BY_CODE.get(code)
         if code in (1, 2, 3):
             at += 1

@@ -3,17 +3,15 @@
 import math
 import os
 import re
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from tdt_fem.geometry.files.hdf5 import opened
 from tdt_fem.geometry.files.raw import MAX_MESH_BYTES, Fault, damaged, require_at_most
-from tdt_fem.geometry.files.scanning import numbers
-from tdt_fem.geometry.files.tagged import Array, count_of
+from tdt_fem.geometry.files.scanning import Array, numbers
+from tdt_fem.geometry.files.tagged import count_of
 from tdt_fem.text import read_bytes
 
 MAX_COMPRESSION = 2000  # of an HDF5 data set; gzip cannot reach it
@@ -58,29 +56,11 @@ def _format(item: Element) -> str:
     return item.get("Format", "XML").upper()
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    """An HDF5 file for reading, even if this process has it open already."""
-    import h5py
-
-    for handle in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE):
-        with suppress(OSError):  # such as a file in memory
-            # To flush a parallel file would wait for the other ranks.
-            if os.path.samefile(handle.name, path) and h5py.File(handle).driver != "mpio":
-                h5py.h5f.flush(handle)
-    with ExitStack() as stack:
-        try:
-            file = h5py.File(path, "r", locking=False)
-        except OSError:  # HDF5 does not open one file in two ways, but takes a stream for another
-            file = h5py.File(stack.enter_context(path.open("rb")), "r")
-        yield stack.enter_context(file)
-
-
 def _hdf5(path: Path, key: str) -> Array:
     if not os.path.isfile(path):
         raise Fault(f"its data file {path.name[:80]} does not exist. Keep the two files together")
     try:
-        with _opened(path) as file:
+        with opened(path) as file:
             data = file[key]
             if not hasattr(data, "nbytes") or data.dtype.kind not in "iuf":
                 raise KeyError(key)
