@@ -2,7 +2,7 @@
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: install demo test lint bench image image-test install-test
+.PHONY: install demo test test-long lint bench image image-test install-test
 
 install: .venv/installed
 
@@ -17,6 +17,9 @@ demo: install
 
 test: install
 	$(BIN)/python -m pytest -q -n 2
+
+test-long: install
+	$(BIN)/python -m pytest -q -n 2 -m long
 
 lint: install
 	$(BIN)/ruff check .

@@ -29,6 +29,7 @@ for law in ("hard", "transfer"):
         side = f"{size * grains**0.5} um"
         case = tdt_fem.Case(
             geometry={"kind": "voronoi", "size": [side, side], "grains": grains, "seed": 3},
+            material={"slip_systems": [0, 60, 120]},
             interface={"law": law},
             loading={"shear": [0.01]},
         )

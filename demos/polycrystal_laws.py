@@ -14,6 +14,7 @@ import tdt_fem
 out = Path("out/polycrystal_laws")
 polycrystal = tdt_fem.Case(
     geometry={"kind": "voronoi", "size": ["0.8 um", "0.8 um"], "grains": 7, "seed": 3},
+    material={"slip_systems": [0, 60, 120]},
     interface={"law": "hard"},
     loading={"shear": [0.05]},
     output={"frames": 1},

@@ -27,6 +27,5 @@ if __name__ == "__main__":
     for law in (*LAWS, "staged"):
         compile_forms(LAYERS, law)
     for law in LAWS:
-        compile_forms(VORONOI, law)
-    compile_forms(VORONOI, "absorbing", slip_systems=[0, 60, 120])  # as the template suggests
+        compile_forms(VORONOI, law, slip_systems=[0, 60, 120])  # as in the template
     importlib.import_module("matplotlib.font_manager")  # lists the fonts

@@ -13,6 +13,7 @@ import typer
 import tdt_fem
 from tdt_fem.errors import InputError, TdtError
 from tdt_fem.installation import launcher_rank, needs_stack
+from tdt_fem.terminal import spell_out_symbols
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -88,7 +89,7 @@ def paper(out: Out = Path("out/paper"), overwrite: Overwrite = False, quiet: Qui
 def init(template: Annotated[Template, typer.Argument(case_sensitive=False)]) -> None:
     """Print a commented case file that runs as it is."""
     _rank_zero_only()
-    print(files("tdt_fem.case").joinpath(f"{template}.toml").read_text(), end="")
+    print(files("tdt_fem.case").joinpath(f"{template}.toml").read_text(encoding="utf-8"), end="")
 
 
 @app.command()
@@ -173,6 +174,7 @@ def doctor() -> None:
 
 
 def main() -> None:
+    spell_out_symbols()
     try:
         with needs_stack():
             app(prog_name="tdt-fem")

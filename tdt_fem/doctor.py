@@ -12,7 +12,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from tdt_fem import installation
+from tdt_fem.cache import cache_folder
 from tdt_fem.errors import SetupError
+from tdt_fem.processes import python_command
 
 TIME_LIMIT = 120  # seconds for one probe
 _MPI = "from mpi4py import MPI\n"
@@ -32,7 +34,7 @@ def _output(command: list[str], remedy: str) -> str:
 
 
 def _python(code: str, remedy: str) -> str:
-    return _output([sys.executable, "-c", code], remedy)
+    return _output([sys.executable, "-P", "-c", code], remedy)
 
 
 def _dolfinx() -> str:
@@ -63,7 +65,7 @@ def _launcher() -> str:
         raise SetupError(f"It is not on the PATH; one rank works without it. {remedy}")
     if installation.launched_ranks() > 1:
         raise SetupError("It cannot be tried from inside itself. Run doctor without mpiexec.")
-    command = [launcher, "-n", "2", sys.executable, "-c", _MPI + "print(MPI.COMM_WORLD.size)"]
+    command = [launcher, "-n", "2", sys.executable, "-P", "-c", _MPI + "print(MPI.COMM_WORLD.size)"]
     if "".join(_output(command, remedy).split()) != "22":
         raise SetupError(
             f"{launcher} belongs to another MPI: it would start N separate runs. {remedy}"
@@ -82,7 +84,7 @@ def _compiler() -> str:
 
 
 def _cache() -> str:
-    folder = installation.cache_folder()
+    folder = cache_folder()
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise SetupError(f"{folder} is not writable. Set TDT_FEM_CACHE to a folder that is.")
@@ -94,8 +96,7 @@ def _gmsh() -> str:
 
 
 def _rendering() -> str:
-    code = "from tdt_fem.results.pictures import probe; probe()"
-    _python(code, installation.GET_RENDERING)
+    _output(python_command("tdt_fem.results.pictures"), installation.GET_RENDERING)
     return "off-screen pictures work"
 
 

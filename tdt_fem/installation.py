@@ -45,12 +45,6 @@ def needs_stack() -> Iterator[None]:
         raise SetupError(f"DOLFINx 0.11 is not usable here ({error}). {GET_DOLFINX}") from None
 
 
-def cache_folder() -> Path:
-    """Where compiled forms are kept."""
-    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(os.environ.get("TDT_FEM_CACHE") or Path(base, "tdt-fem"))
-
-
 def require_compiler() -> str:
     """The path of the C compiler that forms are built with."""
     command = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")[0]

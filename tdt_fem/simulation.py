@@ -13,14 +13,14 @@ from mpi4py import MPI
 from tdt_fem.case.case import Case, as_case
 from tdt_fem.errors import InputError, Interrupted, SetupError, SolverError, TdtError
 from tdt_fem.geometry.build import build_mesh
-from tdt_fem.geometry.description import describe
+from tdt_fem.geometry.description import describe, headline
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.installation import require_matching_launcher
 from tdt_fem.parallel import from_root, no_hang, on_root, together
 from tdt_fem.progress import Reporter, warn
 from tdt_fem.results import checkpoint
-from tdt_fem.results.folder import clear_plots, locked, require_writable
-from tdt_fem.results.identity import require_same_case
+from tdt_fem.results.folder import SUMMARY, clear_plots, locked, read_versioned, require_writable
+from tdt_fem.results.identity import AFTER_FAILURE, require_same_case
 from tdt_fem.results.recorder import Recorder
 from tdt_fem.results.result import Result
 from tdt_fem.solver.domain import Domain
@@ -59,8 +59,7 @@ def run(
                 changes = from_root(comm, lambda: require_same_case(folder, solved))
                 manifest = from_root(comm, lambda: checkpoint.read_manifest(folder))
         with Reporter(quiet or comm.rank > 0) as reporter:
-            stepper, recorder = _set_up(comm, solved, folder, manifest, reporter)
-            recorder.warnings += changes
+            stepper, recorder = _set_up(comm, solved, folder, manifest, changes, reporter)
             try:
                 result = _solve(stepper, recorder, reporter)
             except TdtError:
@@ -78,24 +77,28 @@ def _set_up(
     case: Case,
     folder: Path | None,
     manifest: dict[str, Any] | None,
+    changes: list[str],
     reporter: Reporter,
 ) -> tuple[Stepper, Recorder]:
     """Mesh and compile. An earlier run's files are touched only after both have worked."""
 
-    def get_mesh() -> tuple[GrainMesh, list[str]]:
+    def get_mesh() -> tuple[GrainMesh, dict[str, list[str]]]:
         mesh = checkpoint.read_mesh(folder) if folder and manifest else build_mesh(case)
         report = describe(case, mesh)
-        reporter.say("{grains} grains, {cells:,} cells, {unknowns:,} unknowns".format(**report))
+        earlier = read_versioned(folder / SUMMARY)["warnings"] if folder and manifest else []
+        earlier = [text for text in earlier if text.startswith(AFTER_FAILURE)]
+        warnings = [*earlier, *changes, *report["warnings"]]
+        reporter.say(headline(report))
         for note in report["notes"]:
             reporter.say(f"Note: {note}")
-        for message in report["warnings"]:
+        for message in warnings:
             warn(message)
-        return mesh, report["notes"] + report["warnings"]
+        return mesh, {"notes": report["notes"], "warnings": warnings}
 
     mesh: Any
-    mesh, warnings = on_root(comm, get_mesh) or (None, [])
+    mesh, remarks = on_root(comm, get_mesh) or (None, {"notes": [], "warnings": []})
     model = Model(case, Domain(comm, case, mesh))
-    newton, recorder = Newton(model), Recorder(Observer(model), folder, warnings)
+    newton, recorder = Newton(model), Recorder(Observer(model), folder, remarks)
     if folder and manifest:
         progress = together(comm, lambda: checkpoint.read_progress(folder, manifest, model.keys()))
         recorder.resume(manifest)
@@ -136,7 +139,7 @@ def _solve(stepper: Stepper, recorder: Recorder, reporter: Reporter) -> Result:
             _step_to_end(stepper, recorder, reporter, signals)
     except (SolverError, Interrupted, SetupError) as error:
         with suppress(SetupError):  # on a full disk the first error is the one to tell
-            if isinstance(error, SolverError) and stepper.state.totals is recorder.rows[-1]:
+            if isinstance(error, SolverError) and recorder.has_row_of(stepper.state):
                 stepper.restart()  # so that a resumed run does not inherit the tiny steps
                 recorder.add_checkpoint(stepper.progress)
             recorder.finish(

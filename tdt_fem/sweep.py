@@ -9,12 +9,12 @@ import os
 import re
 import signal
 import subprocess
-import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import prod
 from pathlib import Path
 from typing import IO, Any
@@ -22,11 +22,13 @@ from typing import IO, Any
 from tdt_fem.case.case import Case, parse_value
 from tdt_fem.errors import InputError, Interrupted, SolverError
 from tdt_fem.installation import launched_ranks
+from tdt_fem.processes import child_environment, python_command
 from tdt_fem.progress import Reporter, warn
 from tdt_fem.results.folder import locked
-from tdt_fem.results.identity import identify, require_same_case, stored_identity
+from tdt_fem.results.identity import is_same_case, require_same_case
 from tdt_fem.results.result import Result, load
 from tdt_fem.results.tables import write_table
+from tdt_fem.wording import counted
 
 MAX_MEMBERS = 10_000
 MOST_LABELS = 24
@@ -39,6 +41,7 @@ class Member:
     case: Case | None = None
     status: str = "waiting"
     message: str = ""
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def label(self) -> str:
@@ -47,7 +50,7 @@ class Member:
     def result(self) -> Result | None:
         """What the folder holds of this member, finished or not."""
         with suppress(InputError):
-            if self.case and stored_identity(self.folder) == identify(self.case):
+            if self.case and is_same_case(self.folder, self.case):
                 return load(self.folder)
         return None
 
@@ -90,6 +93,7 @@ def run_sweep(
         warn(f"{member.label} is left out: {member.message}")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with locked(out), Reporter(quiet) as reporter:
+        _require_own_table(out)
         waiting = []
         for member in members:
             if (result := member.result()) and result.status == "complete":
@@ -99,12 +103,15 @@ def run_sweep(
                 require_same_case(member.folder, member.case)  # before the table is replaced
                 waiting.append(member)
         _run_all(waiting, jobs or cores or 1, reporter)
+        _gather_warnings(members)
         _report(members, out)
         reporter.say(f"The table and the plot are {out / 'sweep.csv'} and {out / 'sweep.png'}.")
     if failed := [member for member in members if member.status != "complete"]:
         lines = [f"  {member.label}: {member.message}" for member in failed[:10]]
         error = InputError if all(member.status == "invalid" for member in failed) else SolverError
-        raise error("\n".join([f"{len(failed)} of {len(members)} members failed:", *lines]))
+        raise error(
+            "\n".join([f"{len(failed)} of {counted(len(members), 'member')} failed:", *lines])
+        )
 
 
 def _members(
@@ -163,23 +170,60 @@ def _start(member: Member, scratch: Path) -> tuple[Member, Any, IO[str]]:
     assert member.case is not None
     case = scratch / f"{member.folder.name}.toml"
     case.write_text(member.case.to_toml(), encoding="utf-8")
-    command = [sys.executable, "-m", "tdt_fem", "run", str(case), f"--out={member.folder}"]
+    command = python_command("tdt_fem", "run", case, f"--out={member.folder}")
     command += ["--resume", "--no-plots", "--quiet"]
-    log = case.with_suffix(".log").open("w+", errors="replace")
-    return member, subprocess.Popen(command, stdout=log, stderr=log), log
+    log = case.with_suffix(".log").open("w+", encoding="utf-8", errors="replace")
+    environment = child_environment() | {"PYTHONIOENCODING": "utf-8"}
+    return member, subprocess.Popen(command, stdout=log, stderr=log, env=environment), log
 
 
 def _collect(member: Member, process: Any, log: IO[str]) -> Member:
     status = process.wait()
     with log:
         log.seek(0)
-        warnings, _, error = log.read().partition("Error: ")
+        error = ("\n" + log.read()).partition("\nError: ")[2]
     member.status = {0: "complete", InputError.exit_status: "invalid"}.get(status, "failed")
     if status:
         member.message = " ".join(error.split()) or f"its process ended with status {status}"
-    for line in warnings.splitlines() if not status else ():
-        warn(f"{member.label}: {line.removeprefix('Warning: ')}")
     return member
+
+
+def _gather_warnings(members: list[Member]) -> None:
+    """Give each member its run's warnings and the sweep's own, and print each text once."""
+    twins = defaultdict(list)
+    for member in members:
+        if result := member.result():
+            member.warnings = list(result.summary["warnings"])
+            if member.status == "complete":
+                twins[str(result.summary["final"])].append(member)
+    for group in (group for group in twins.values() if group[1:]):
+        keys = [key for key in group[0].texts if len({m.texts[key] for m in group}) > 1]
+        text = (
+            f"Varying {' and '.join(keys)} had no effect: the results are identical to the last "
+            "digit. That is no sign of convergence; check that the key acts on this case."
+        )
+        for member in group:
+            member.warnings.append(text)
+    by_text = defaultdict(list)
+    for member in members:
+        for text in member.warnings:
+            by_text[text].append(member.label)
+    for text, labels in by_text.items():
+        more = f" and {len(labels) - 3} more" if labels[3:] else ""
+        warn(f"{'; '.join(labels[:3])}{more}: {text}")
+
+
+def _require_own_table(out: Path) -> None:
+    """A table or plot that no sweep made is the user's."""
+    table, header = out / "sweep.csv", ""
+    if table.is_file():
+        with table.open(encoding="utf-8", errors="replace") as file:
+            header = file.readline(100_000)
+    present = [path.name for path in (table, out / "sweep.png") if path.exists()]
+    if present and ",status,folder," not in header:
+        raise InputError(
+            f"{out} holds {present[0]}, which the sweep would replace. Choose another --out."
+        )
 
 
 def _report(members: list[Member], out: Path) -> None:
@@ -200,7 +244,7 @@ def _report(members: list[Member], out: Path) -> None:
             row |= dict.fromkeys(("P1", "P2", "P3"), "") | (result.events if result else {})
             if result and member.status == "complete":
                 row |= result.summary["final"]
-            rows.append(row | {"message": member.message})
+            rows.append(row | {"message": member.message, "warnings": " ".join(member.warnings)})
             if result and result.history:
                 column, labels = stress_and_labels(result.summary)
                 line = ("-", "--", "-.", ":")[(len(rows) - 1) // len(COLOURS) % 4]
@@ -212,8 +256,10 @@ def _report(members: list[Member], out: Path) -> None:
         if 0 < len(axes[0].get_lines()) <= MOST_LABELS:
             for text in axes[0].legend(fontsize=8).get_texts():
                 text.set_parse_math(False)
-    columns = max(rows, key=len)
-    write_table(out / "sweep.csv", {name: [row.get(name, "") for row in rows] for name in columns})
+        columns = max(rows, key=len)  # the table goes first, as it marks the plot as a sweep's
+        write_table(
+            out / "sweep.csv", {name: [row.get(name, "") for row in rows] for name in columns}
+        )
 
 
 def _cell(text: str) -> Any:

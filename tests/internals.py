@@ -15,9 +15,10 @@ from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.solver.compilation import compile_form
 from tdt_fem.solver.domain import Domain
 from tdt_fem.solver.equations import Equations
+from tdt_fem.solver.failure import StepFailure
 from tdt_fem.solver.mechanics import PlaneStrain
 from tdt_fem.solver.model import Model
-from tdt_fem.solver.newton import Newton, StepFailure
+from tdt_fem.solver.newton import Newton
 from tdt_fem.solver.nodes import NodalKinetics
 from tdt_fem.solver.observer import Observer
 from tdt_fem.solver.state import Step

@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli_w
 
-from tdt_fem.case.checks import check
+from tdt_fem.case.checks import check, check_step_count
 from tdt_fem.case.parsing import parse_sections, refuse, respell
 from tdt_fem.case.quantities import TEMPERATURES, to_si
 from tdt_fem.case.sections import (
@@ -61,6 +61,10 @@ class Case:
     _given: dict[str, dict[str, Any]]
 
     def __init__(self, /, **sections: Any) -> None:
+        self._fill(sections)
+        check_step_count(self)
+
+    def _fill(self, sections: Mapping[str, Any]) -> None:
         parsed = parse_sections(sections)
         given = {name: part.model_dump(exclude_unset=True) for name, part in parsed.items()}
         for name, defaults in _dependent_defaults(parsed).items():
@@ -72,22 +76,7 @@ class Case:
     @classmethod
     def from_file(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> "Case":
         """Read a TOML case, with `changes` as for `updated`. Its paths are relative to it."""
-        path = Path(path)
-        try:
-            tables = tomllib.loads(read_text(path, MAX_CASE_BYTES).replace("\u00a0", " "))
-        except InputError:
-            raise
-        except (ValueError, RecursionError) as error:
-            raise InputError(
-                f"{path} is not valid TOML: {error}. Text and quantities need straight quotes "
-                '("2.55 um"), and bare numbers a decimal point.'
-            ) from None
-        tables = respell(_changed(tables, changes or {}), ["geometry"], "case")
-        geometry = respell(tables.get("geometry", {}), MeshFile.model_fields, "geometry")
-        for key in ("path", "orientations"):
-            if isinstance(geometry.get(key), str):
-                geometry[key] = str(path.absolute().parent / geometry[key].replace("\\", "/"))
-        return cls(**(tables | {"geometry": geometry}))
+        return cls(**_read(Path(path), changes or {}))
 
     def updated(self, changes: Mapping[str, Any]) -> "Case":
         """A copy with other values, such as {"material.k0": 0.5}. None restores a default."""
@@ -125,6 +114,31 @@ class Case:
     def __repr__(self) -> str:
         tables = (f"{name}={table}" for name, table in self._given.items() if table)
         return f"Case({', '.join(tables)})"
+
+
+def stored_case(path: Path) -> Case:
+    """The case of a stored run, which may be beyond the limits on new ones."""
+    case = Case.__new__(Case)
+    case._fill(_read(path, {}))
+    return case
+
+
+def _read(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        tables = tomllib.loads(read_text(path, MAX_CASE_BYTES).replace("\u00a0", " "))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text and quantities need straight quotes "
+            '("2.55 um"), and bare numbers a decimal point.'
+        ) from None
+    tables = respell(_changed(tables, changes), ["geometry"], "case")
+    geometry = respell(tables.get("geometry", {}), MeshFile.model_fields, "geometry")
+    for key in ("path", "orientations"):
+        if isinstance(geometry.get(key), str):
+            geometry[key] = str(path.absolute().parent / geometry[key].replace("\\", "/"))
+    return tables | {"geometry": geometry}
 
 
 def parse_value(text: str) -> Any:

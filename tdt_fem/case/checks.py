@@ -12,10 +12,12 @@ from tdt_fem.errors import InputError
 from tdt_fem.physics import kinetics, lengths
 from tdt_fem.physics.defect_energy import DEFECT_ENERGIES
 from tdt_fem.physics.laws import LAWS
+from tdt_fem.wording import counted
 
 if TYPE_CHECKING:
     from tdt_fem.case.case import Case
 
+MAX_STEPS = 1_000_000
 MIN_SEED_DISTANCE = 1e-6  # as a fraction of the box
 MIN_DRAG = 1e-6  # 1/s; `staged` absorbs over a strain of about a tenth of zeta_a × rate
 
@@ -50,6 +52,19 @@ def check(case: "Case") -> None:
         )
     if case.interface.law == "staged":
         _check_staged(case)
+
+
+def check_step_count(case: "Case") -> None:
+    travelled = float(np.abs(np.diff([0, *case.loading.turning_points])).sum())
+    key = "fixed_step" if case.solver.fixed_step else "max_step"
+    step = getattr(case.solver, key)
+    if step and travelled / step > MAX_STEPS * (1 + 1e-9):
+        raise refuse(
+            f"solver.{key}",
+            step,
+            f"the load path would take {travelled / step:,.0f} steps, and the limit is "
+            f"{MAX_STEPS:,}; remove it, and the steps follow solver.tolerance",
+        )
 
 
 def _same_line(first: float, second: float, period: float = 180) -> bool:
@@ -184,7 +199,7 @@ def _check_layers(case: "Case", layers: Layers) -> None:
         raise refuse(
             "geometry.angles",
             layers.angles,
-            f"geometry.thickness has {len(layers.thickness)} layers and this list "
+            f"geometry.thickness has {counted(len(layers.thickness), 'layer')} and this list "
             f"{len(layers.angles)}; give one angle a layer",
         )
     for key, value, allowed, remedy in (
@@ -232,12 +247,15 @@ def _check_voronoi(geometry: Voronoi) -> None:
     if count is None:
         raise InputError("geometry.grains is missing: add grains = 100, or a list of seeds.")
     if geometry.grains not in (None, count):
-        raise refuse("geometry.grains", geometry.grains, f"there are {count} seeds; remove it")
+        raise refuse(
+            "geometry.grains", geometry.grains, f"the list of seeds has {count}; remove it"
+        )
     if geometry.angles is not None and len(geometry.angles) != count:
         raise refuse(
             "geometry.angles",
             geometry.angles,
-            f"there are {count} grains and {len(geometry.angles)} angles; give one angle a grain",
+            f"the case has {counted(count, 'grain')} and {counted(len(geometry.angles), 'angle')}; "
+            "give one angle a grain",
         )
     if not geometry.seeds:
         return

@@ -1,5 +1,6 @@
 """From a case to its grain mesh."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +20,17 @@ def build_mesh(case: Case) -> GrainMesh:
     """Mesh or read the geometry. A case that would not fit in memory is refused first."""
     geometry = case.geometry
     if isinstance(geometry, Layers):
-        require_memory(case, layers.estimate_cells(case, geometry))
+        estimate = partial(layers.estimate_cells, layers=geometry)
+        require_memory(case, estimate(case), estimate)
         return layers.mesh_layers(case, geometry)
     # SciPy and the readers are slow to import, and layers need neither.
     if isinstance(geometry, Voronoi):
         from tdt_fem.geometry import voronoi
 
-        require_memory(case, cells := voronoi.estimate_cells(case, geometry))
+        def cells_of(case: Case) -> float:  # however coarse, a grain has a few cells
+            return max(voronoi.estimate_cells(case, geometry), 6 * (geometry.grains or 1))
+
+        require_memory(case, cells := cells_of(case), cells_of)
         if cells > MANY_CELLS:
             warn(f"Meshing about {cells:,.0f} cells. That takes minutes, and solving takes hours.")
         mesh = voronoi.mesh_voronoi(case, geometry)

@@ -1,22 +1,26 @@
 """What `check` reports of a meshed case, and what a run says before it starts."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from tdt_fem.case.case import Case
+from tdt_fem.geometry import doubts
 from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.geometry.outline import outline_report
 from tdt_fem.geometry.size_estimate import memory_bytes
 from tdt_fem.geometry.sizing import boundary_layer_width
-from tdt_fem.physics.slip_systems import has_tied_pairing, system_angles
+from tdt_fem.wording import counted, figure
 
-LARGE_STRAIN = 0.3
+_RESOLUTION = ("boundary_layer_b", "nodes_across_boundary_layer", "boundary_cell_b")
 
 
 def describe(case: Case, mesh: GrainMesh) -> dict[str, Any]:
-    report: dict[str, Any] = {
+    """Warnings say that a result may be wrong. Notes say what was done or assumed."""
+    resolution = _resolution(case, mesh)
+    outline, notes, warnings = outline_report(mesh, case.loading) if mesh.dim > 1 else ({}, [], [])
+    return {
         "dimension": mesh.dim,
         "grains": len(mesh.grain_ids),
         "cells": len(mesh.cells),
@@ -25,50 +29,20 @@ def describe(case: Case, mesh: GrainMesh) -> dict[str, Any]:
         "size_um": (np.ptp(mesh.points, axis=0) * case.material.b * 1e6).tolist(),
         "angles": dict(zip(map(str, mesh.grain_ids), mesh.angles.tolist(), strict=True)),
         "groups": list(mesh.groups),
-        "notes": [*mesh.notes, *_notes(case, mesh)],
-        "warnings": list(mesh.warnings),
+        "notes": [*mesh.notes, *notes, *doubts.notes(case)],
+        "warnings": [
+            *mesh.warnings,
+            *warnings,
+            *resolution.pop("warnings", ()),
+            *doubts.warnings(case, mesh),
+        ],
+        **resolution,
+        **outline,
     }
-    resolution = _resolution(case, mesh)
-    report["warnings"] += [*resolution.pop("warnings", ()), *_warnings(case, mesh)]
-    report |= resolution
-    return report
 
 
-def _notes(case: Case, mesh: GrainMesh) -> Iterator[str]:
-    """Choices whose effect is easy to overlook."""
-    if case.material.kinetics == "averaged":
-        schmid = np.abs(np.cos(2 * system_angles(mesh.angles, case.material.slip_systems)))
-        if np.ptp(schmid) > 1e-9:
-            yield (
-                'The paper\'s kinetics = "averaged" harden each layer as if it strained at the '
-                'imposed rate. For layers of unequal angle, "local" can give very different curves.'
-            )
-    if case.loading.tension and case.loading.sides == "affine":
-        yield 'Affine sides cannot contract, so this is uniaxial strain; sides = "free" can.'
-    if case.loading.sides == "free" and len(mesh.grain_ids) > 1:
-        yield (
-            "Slip bands that reach free sides converge slowly, so the stress may be a few percent "
-            "too high. Check it with half the mesh.scale."
-        )
-
-
-def _warnings(case: Case, mesh: GrainMesh) -> Iterator[str]:
-    if (strain := max(map(abs, case.loading.turning_points))) > LARGE_STRAIN:
-        yield (
-            f"loading.{case.loading.mode} reaches {strain:g}, which is {100 * strain:g}%. "
-            "The model holds only for small strains."
-        )
-    if case.interface.law == "hard":  # which holds every system alike, however they pair
-        return
-    pairs = np.unique(np.sort(mesh.cell_grain[mesh.boundary_facets[1]], axis=1), axis=0)
-    angles = system_angles(mesh.angles, case.material.slip_systems)
-    tied = mesh.grain_ids[pairs[has_tied_pairing(*angles[pairs.T])]]
-    if len(tied):
-        yield (
-            f"Between grains {tied[0, 0]} and {tied[0, 1]}, and at {len(tied) - 1} more "
-            "boundaries, two pairings of the slip systems fit equally well. The order of the "
-            "systems decides, and the result depends on it. Turn a grain slightly to choose."
-        )
+def headline(report: dict[str, Any]) -> str:
+    return ", ".join(counted(report[f"{noun}s"], noun) for noun in ("grain", "cell", "unknown"))
 
 
 def _unknowns(case: Case, mesh: GrainMesh) -> int:
@@ -98,8 +72,8 @@ def _resolution(case: Case, mesh: GrainMesh) -> dict[str, Any]:
         remedy = "Set mesh.refine = true" if can_refine else "Lower mesh.scale or boundary_size"
         warnings.append(
             f"The mesh is too coarse for the boundary layer: cells at the grain boundaries are "
-            f"{size:.0f} b deep and the layer is {width:.0f} b wide, so they should be "
-            f"{math.ceil(2 / spacings)} times smaller. Pile-ups are smeared, and stresses and "
+            f"{figure(size)} b deep and the layer is {figure(width)} b wide, so they should "
+            f"be {math.ceil(2 / spacings)} times smaller. Pile-ups are smeared, and stresses and "
             f"thresholds are off. {remedy}."
         )
     return {
@@ -123,9 +97,8 @@ def report_lines(report: dict[str, Any]) -> list[str]:
     }
     if "boundary_layer_b" in report:
         rows["boundary layer"] = (
-            "{boundary_layer_b:.0f} b wide, with {nodes_across_boundary_layer:.2g} node spacings "
-            "across it (cells of {boundary_cell_b:.0f} b)"
-        ).format(**report)
+            "{} b wide, with {} node spacings across it (cells of {} b)"
+        ).format(*(figure(report[key]) for key in _RESOLUTION))
     if report["groups"]:
         rows["edge groups"] = ", ".join(report["groups"][:12]) + (
             ", ..." * (len(report["groups"]) > 12)

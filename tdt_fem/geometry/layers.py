@@ -12,7 +12,8 @@ from tdt_fem.geometry.sizing import Sizing, layer_sizing
 
 
 def estimate_cells(case: Case, layers: Layers) -> float:
-    return sum(2 * _cell_count(sizing, depth / 2) for depth, sizing in _sizings(case, layers))
+    halves = (_cell_count(sizing, depth / 2) for depth, sizing in _sizings(case, layers))
+    return sum(2 * max(count, 2) for count in halves)
 
 
 def mesh_layers(case: Case, layers: Layers) -> GrainMesh:

@@ -2,12 +2,15 @@
 
 import math
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from tdt_fem.case.case import Case
 from tdt_fem.case.quantities import MEMORY, to_si
 from tdt_fem.errors import InputError
+from tdt_fem.wording import figure
 
+COARSEST_SCALE = 2  # beyond it, too few cells span a pile-up
 PROCESS_BYTES = 2.5e8  # Python with DOLFINx, Gmsh and the compiled forms loaded
 
 
@@ -38,14 +41,36 @@ def machine_memory() -> float:
     return min(limits)
 
 
-def require_memory(case: Case, cells: float) -> None:
+def require_memory(
+    case: Case, cells: float, estimate: Callable[[Case], float] | None = None
+) -> None:
+    """`estimate` gives the cells of a case like this one, if mesh.scale has a say in them."""
     needed, limit = memory_bytes(case, cells), case.solver.memory_limit
     available = to_si(limit, MEMORY) if limit else machine_memory()
-    if needed > available:
-        source = "solver.memory_limit allows" if limit else "this machine has"
-        raise InputError(
-            f"The case would have about {cells:.2g} cells and need about {needed / 1e9:,.1f} GB "
-            f"of memory; {source} {available / 1e9:,.1f} GB. Check the units, coarsen it with "
-            f"mesh.scale = 2, or override this with solver.memory_limit = "
-            f'"{math.ceil(needed / 1e9)} GB" (the total of all nodes).'
-        )
+    if needed <= available:
+        return
+    remedy = "Use a smaller specimen or a mesh with fewer cells"
+    if available <= PROCESS_BYTES:
+        remedy = f"Any run takes {PROCESS_BYTES / 1e9:g} GB"
+    elif estimate and (scale := _scale_that_fits(case, estimate, available)):
+        remedy = f"Check the units. mesh.scale = {scale:g} would fit"
+        remedy += ", but would leave the pile-ups unresolved" * (scale > COARSEST_SCALE)
+    elif estimate:
+        remedy = "Check the units, or use fewer grains: no mesh.scale would make it fit"
+    source = "solver.memory_limit allows" if limit else "this machine has"
+    raise InputError(
+        f"The case would have about {figure(float(f'{cells:.2g}'))} cells and need about "
+        f"{figure(needed / 1e9)} GB of memory; {source} {figure(available / 1e9)} GB. {remedy}. "
+        f'With more memory, set solver.memory_limit = "{math.ceil(needed / 1e9)} GB" (the total '
+        "of all nodes)."
+    )
+
+
+def _scale_that_fits(case: Case, estimate: Callable[[Case], float], available: float) -> float:
+    """The least round mesh.scale that does, or 0."""
+    for scale in (digit * 10.0**power for power in range(-3, 3) for digit in (2, 3, 5, 10)):
+        if scale > case.mesh.scale:
+            coarser = case.updated({"mesh.scale": scale})
+            if memory_bytes(coarser, estimate(coarser)) <= available:
+                return scale
+    return 0.0

@@ -20,11 +20,18 @@ from tdt_fem.errors import InputError
 from tdt_fem.files import replacing, sync_folder, write_text
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.parallel import on_root, together
-from tdt_fem.results.folder import CHECKPOINT, FIELDS, FORMAT_VERSION, MANIFEST, read_versioned
+from tdt_fem.results.folder import (
+    CHECKPOINT,
+    FIELDS,
+    FORMAT_VERSION,
+    MANIFEST,
+    MESH_ARRAYS,
+    clear_states,
+    read_versioned,
+)
 from tdt_fem.solver.state import Progress, State
 
 _MESH = "mesh.npz"
-_MESH_ARRAYS = ("points", "cells", "cell_grain", "grain_ids", "angles")
 
 
 @contextmanager
@@ -39,17 +46,21 @@ def _reading(folder: Path) -> Iterator[None]:
 
 def write_mesh(folder: Path, mesh: GrainMesh) -> None:
     """Keep the mesh, because another version of Gmsh would not make the same one."""
-    arrays: dict[str, Any] = {name: getattr(mesh, name) for name in _MESH_ARRAYS}
+    arrays: dict[str, Any] = {name: getattr(mesh, name) for name in MESH_ARRAYS}
     arrays |= {f"group_{index}": edges for index, edges in enumerate(mesh.groups.values())}
+    texts = {"group_names": mesh.groups, "notes": mesh.notes, "warnings": mesh.warnings}
+    arrays |= {name: np.array(list(lines), dtype=str) for name, lines in texts.items()}
     (folder / CHECKPOINT).mkdir(exist_ok=True)
     with replacing(folder / CHECKPOINT / _MESH) as file:
-        np.savez(file, group_names=np.array(list(mesh.groups), dtype=str), **arrays)
+        np.savez(file, **arrays)
 
 
 def read_mesh(folder: Path) -> GrainMesh:
     with _reading(folder), np.load(folder / CHECKPOINT / _MESH) as stored:
         groups = {str(n): stored[f"group_{i}"] for i, n in enumerate(stored["group_names"])}
-        return GrainMesh(**{name: stored[name] for name in _MESH_ARRAYS}, groups=groups)
+        parts = {name: stored[name] for name in MESH_ARRAYS}
+        parts |= {name: tuple(map(str, stored.get(name, ()))) for name in ("notes", "warnings")}
+        return GrainMesh(**parts, groups=groups)
 
 
 def write(
@@ -73,9 +84,7 @@ def write(
         sync_folder(place)
         write_text(folder / MANIFEST, json.dumps(manifest))
         sync_folder(place)
-        for path in place.glob("*state_*"):
-            if path.name not in parts:
-                path.unlink()
+        clear_states(folder, keep=parts)
 
     together(comm, write_part)
     on_root(comm, commit)

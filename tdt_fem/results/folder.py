@@ -17,6 +17,7 @@ FORMAT_VERSION = 1  # of results and checkpoints alike
 SUMMARY, HISTORY, CASE = "summary.json", "history.csv", "case.toml"
 FIELDS, PLOTS, CHECKPOINT = "fields", "plots", "checkpoint"
 MANIFEST = f"{CHECKPOINT}/manifest.json"
+MESH_ARRAYS = ("points", "cells", "cell_grain", "grain_ids", "angles")  # in the checkpoint
 _LOCK = ".lock"
 # The manifest goes first, so that a folder half cleared is never resumed.
 _CONTENTS = (MANIFEST, CHECKPOINT, HISTORY, CASE, FIELDS, PLOTS, "bulk.pvd", "boundaries.pvd")
@@ -96,6 +97,12 @@ def clear_plots(folder: Path) -> None:
 def clear_frames(folder: Path, first: int) -> None:
     for path in _own_files(folder, FIELDS):
         if int(re.findall(r"\d+", path.name)[0]) >= first:
+            path.unlink()
+
+
+def clear_states(folder: Path, keep: list[str]) -> None:
+    for path in _own_files(folder, CHECKPOINT):
+        if "state_" in path.name and path.name not in keep:
             path.unlink()
 
 

@@ -1,14 +1,19 @@
 """Whether a stored run is of the same case."""
 
 import hashlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from tdt_fem.case.case import Case
+import numpy as np
+
+from tdt_fem.case.case import Case, stored_case
 from tdt_fem.case.parsing import shown
 from tdt_fem.errors import InputError
-from tdt_fem.results.folder import CASE, MANIFEST, SUMMARY, read_versioned
+from tdt_fem.results.folder import CASE, MANIFEST, MESH_ARRAYS, SUMMARY, read_versioned
 
+AFTER_FAILURE = "After a failure, "
+COMPANIONS = "geometry.companion_files"  # those that the mesh file includes or refers to
 _INPUT_FILES = ("path", "orientations")
 _NO_EFFECT_ON_RESULTS = ("output.checkpoint_seconds", "solver.memory_limit")
 
@@ -17,20 +22,41 @@ def stored_identity(folder: Path) -> dict[str, Any] | None:
     """The identity of the run in a folder, if it got far enough to have one."""
     if (folder / MANIFEST).exists():
         return dict(read_versioned(folder / MANIFEST)["case"])
-    return identify(Case.from_file(folder / CASE)) if (folder / CASE).exists() else None
+    return identify(stored_case(folder / CASE)) if (folder / CASE).exists() else None
+
+
+def _digest(path: Path) -> str:
+    """Empty for a file that cannot be read, which its reader will report."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return ""
 
 
 def identify(case: Case) -> dict[str, Any]:
     """Every key of the case. Its files count by their contents, so they may move."""
     tables = case.to_dict()
+    geometry = tables["geometry"]
+    if "path" in geometry:
+        from tdt_fem.geometry.files.sources import companion_files
+
+        if companions := companion_files(Path(geometry["path"])):
+            joint = hashlib.sha256(" ".join(map(_digest, companions)).encode()).hexdigest()
+            geometry[COMPANIONS.partition(".")[2]] = joint[:16]
     for key in _INPUT_FILES:
-        if (name := tables["geometry"].get(key)) and Path(name).is_file():
-            with Path(name).open("rb") as file:
-                digest = hashlib.file_digest(file, "sha256").hexdigest()
-            tables["geometry"][key] = f"a file with SHA-256 {digest[:16]}"
+        if (name := geometry.get(key)) and (digest := _digest(Path(name))):
+            geometry[key] = f"a file with SHA-256 {digest[:16]}"
     return {
         f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()
     }
+
+
+def is_same_case(folder: Path, case: Case) -> bool:
+    stored, given = stored_identity(folder), identify(case)
+    if stored and COMPANIONS in given.keys() - stored.keys() and _has_same_mesh(folder, case):
+        del given[COMPANIONS]
+    return stored == given
 
 
 def require_same_case(folder: Path, case: Case) -> list[str]:
@@ -53,6 +79,12 @@ def require_same_case(folder: Path, case: Case) -> list[str]:
         for key in stored | given
         if key not in free and stored.get(key) != given.get(key)
     }
+    if COMPANIONS in differences:
+        differences[COMPANIONS] = (
+            "geometry.path: a file that it includes or takes its data from has changed"
+        )
+        if COMPANIONS not in stored and _has_same_mesh(folder, case):
+            del differences[COMPANIONS]
     failed = read_versioned(folder / SUMMARY)["status"] == "failed"
     refused = [text for key, text in differences.items() if not (failed and "solver." in key)]
     if refused:
@@ -60,7 +92,23 @@ def require_same_case(folder: Path, case: Case) -> list[str]:
             "\n  ".join([f"The run in {folder} is of another case:", *refused])
             + "\nOnly the load path may grow. Undo the change, or choose another --out."
         )
-    return [f"After a failure, {text}." for text in differences.values()]
+    return [f"{AFTER_FAILURE}{text}." for text in differences.values()]
+
+
+def _has_same_mesh(folder: Path, case: Case) -> bool:
+    """For a run from before companion files were recorded: whether they still give its mesh."""
+    from tdt_fem.geometry.build import build_mesh
+    from tdt_fem.results.checkpoint import read_mesh
+
+    stored, given = read_mesh(folder), build_mesh(case)
+    pairs = [(getattr(stored, name), getattr(given, name)) for name in MESH_ARRAYS]
+    driven = {name.lower() for name in case.loading.driven}
+    pairs += [
+        (edges, given.groups.get(name, ()))
+        for name, edges in stored.groups.items()
+        if name.lower() in driven
+    ]
+    return all(np.shape(a) == np.shape(b) and np.allclose(a, b, 1e-12, 1e-9) for a, b in pairs)
 
 
 def _extends(path: list[float], start: list[float]) -> bool:

@@ -164,4 +164,4 @@ def probe() -> None:
 
 
 if __name__ == "__main__":
-    draw(Path(sys.argv[1]))
+    draw(Path(sys.argv[1])) if sys.argv[1:] else probe()

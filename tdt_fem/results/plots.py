@@ -1,8 +1,6 @@
 """The plots of one run."""
 
-import os
 import subprocess
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +8,7 @@ import numpy as np
 
 from tdt_fem.errors import InputError
 from tdt_fem.installation import GET_RENDERING
+from tdt_fem.processes import child_environment, python_command
 from tdt_fem.progress import warn
 from tdt_fem.results.folder import PLOTS
 from tdt_fem.results.style import mark_events, panels, stress_and_labels
@@ -49,9 +48,11 @@ def plot_run(result: "Result", folder: Path) -> list[Path]:
 
 def _render(folder: Path) -> str | None:
     """Run the pictures module, and say why if it fails. Without OpenGL, VTK kills its process."""
-    command = [sys.executable, "-m", "tdt_fem.results.pictures", str(folder)]
-    environment = os.environ | {"PYVISTA_OFF_SCREEN": "true"}
-    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    command = python_command("tdt_fem.results.pictures", folder)
+    environment = child_environment() | {"PYVISTA_OFF_SCREEN": "true"}
+    done = subprocess.run(
+        command, capture_output=True, text=True, errors="replace", env=environment
+    )
     if done.returncode == 0:
         return None
     if done.returncode < 0:

@@ -39,9 +39,12 @@ from tdt_fem.solver.state import Progress, State, Step
 class Recorder:
     """All ranks call every method together."""
 
-    def __init__(self, observer: Observer, folder: Path | None, warnings: list[str]) -> None:
+    def __init__(
+        self, observer: Observer, folder: Path | None, remarks: dict[str, list[str]]
+    ) -> None:
         self.observer, self.model, self.comm = observer, observer.model, observer.comm
-        self.folder, self.case, self.warnings = folder, observer.model.case, warnings
+        self.folder, self.case = folder, observer.model.case
+        self.warnings, self.notes = remarks["warnings"], remarks["notes"]
         self.rows: list[dict[str, float]] = []
         self.frames: list[dict[str, Any]] = []
         self.events: dict[str, float] = {}
@@ -94,6 +97,8 @@ class Recorder:
             raise SolverError(
                 f"The solver failed at strain {state.gamma:.6g}: a result is not finite."
             )
+        if self.rows:  # a run from an earlier release keeps the columns that it had
+            row = {name: row[name] for name in self.rows[0]}
         header = "" if self.rows else csv_line(row)
         news, self.events = events != self.events, dict(events)
 
@@ -105,6 +110,9 @@ class Recorder:
 
         self._on_root(append)
         self.rows.append(row)
+
+    def has_row_of(self, state: State) -> bool:
+        return self.rows[-1].items() <= state.totals.items()
 
     def add_tables(self, state: State) -> None:
         self.tables = {
@@ -201,6 +209,7 @@ class Recorder:
             "ranks": self.comm.size,
             "seconds": round(time.monotonic() - self._started, 3),
             "warnings": self.warnings,
+            "notes": self.notes,
             "versions": {
                 "tdt_fem": __version__,
                 "dolfinx": dolfinx.__version__,

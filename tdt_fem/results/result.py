@@ -41,9 +41,9 @@ class Result:
 
     @cached_property
     def case(self) -> "Case":
-        from tdt_fem.case.case import Case
+        from tdt_fem.case.case import stored_case
 
-        return Case.from_file(self._folder() / CASE)
+        return stored_case(self._folder() / CASE)
 
     def fields(self, gamma: float | None = None, *, frame: int = -1) -> Any:
         """A pyvista mesh: the last frame, the last one at strain `gamma`, or one by index."""

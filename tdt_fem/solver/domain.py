@@ -18,7 +18,7 @@ from dolfinx import cpp, fem
 from tdt_fem.arrays import Floats, Ints
 from tdt_fem.case.case import Case
 from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.geometry.supports import driven_edges
+from tdt_fem.geometry.supports import driven_edges, nominal_area
 from tdt_fem.parallel import fetch, from_root
 from tdt_fem.physics.slip_systems import system_angles
 
@@ -45,6 +45,7 @@ class Domain:
                 driven_edges(root, case.loading),
             ),
         )
+        self.nominal_size = from_root(comm, lambda: nominal_area(root, case.loading))
         self.angles = system_angles(self.grain_angles, case.material.slip_systems)
         self.systems = self.angles.shape[1]
 

@@ -145,13 +145,12 @@ class Equations:
         model.parameters["dt"] = self._dt
         assign(model.slip_form.slip_old, old["slip"])
         assign(model.slip_form.rho_s_old, model.saturation_density(old["chi"]))
-        guess = step.extrapolate("jump", points=2)
         model.boundary.give(
             mean_old=old["mean"],
             jump_old=old["jump"],
             mean_base=step.base("mean"),
             jump_base=step.base("jump"),
-            jump_guess=np.where(guess * old["jump"] > 0, guess, 0.0),
+            jump_guess=step.guess("jump"),
             **{name: old[name] for name in model.boundary.memory},
         )
         self._rho_base, self._chi_base = step.base("rho"), step.base("chi")

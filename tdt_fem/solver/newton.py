@@ -15,15 +15,13 @@ from tdt_fem.parallel import reduce
 from tdt_fem.physics.laws import EVENTS, STILL
 from tdt_fem.solver.condensation import FORCING, Condensation, reason_name
 from tdt_fem.solver.equations import Equations
+from tdt_fem.solver.failure import StepFailure
 from tdt_fem.solver.linear import condensed_options
 from tdt_fem.solver.model import Model
 from tdt_fem.solver.state import State, Step
 
+BISECTIONS = 12
 _instances = count()
-
-
-class StepFailure(Exception):
-    """A step has no converged solution. All ranks raise it, and a shorter step may succeed."""
 
 
 class _Jacobian:
@@ -91,6 +89,7 @@ class Newton:
             raise self._bad_options(error) from None
         self.snes.setLineSearchPreCheck(self._shorten)
         self._norms: list[float] = []  # of the residuals in this step
+        self._last_residual = np.zeros(equations.size)
 
     def _bad_options(self, error: Exception) -> Exception:
         if not self._given:
@@ -105,7 +104,15 @@ class Newton:
 
     def _residual(self, snes: Any, x: Any, rows: Any) -> None:
         values = self.equations.residual(x.array_r)
+        self._last_residual = values
         rows.array[:] = np.nan if self.equations.fault else values
+
+    def residual_at_nodes(self) -> Floats:
+        """The last residual of the microforce balance and the kinetics, a row an owned node."""
+        parts = (self.equations.slip, self.equations.tau_i)
+        return np.hstack(
+            [self._last_residual[part].reshape(self.equations.shape) for part in parts]
+        )
 
     def _headroom(self, x: Floats) -> float:
         """How far the largest ρg/ρs at x stays below the defect energy's limit."""
@@ -127,11 +134,37 @@ class Newton:
         """Newton's residual may rise on its way, so only a cycle or saturation shortens it."""
         self._norms.append(self._rows.norm())
         stalled = len(self._norms) > 3 and self._norms[-1] > 0.8 * min(self._norms[1:-1])
-        share = 0.5 if stalled else 1.0
+        start, change, share = x.array_r, -correction.array_r, 1.0
         if math.isfinite(self.model.energy.limit):
-            share *= self._admissible_share(x.array_r, -share * correction.array_r)
+            share = self._admissible_share(start, change)
+        if stalled and share:
+            share *= self._lowest_share(start, share * change)
         correction.scale(share)
         return share < 1
+
+    def _lowest_share(self, start: Floats, change: Floats) -> float:
+        """The share of `change` at which the forces stop working along it, else a half.
+
+        Newton cycles by stepping over the narrow range in which a boundary sticks. The step's
+        energy is least inside that range, so bisection on its slope finds it.
+        """
+        equations = self.equations
+        direction = change[equations.condensed] / equations.scale
+
+        def slope(rows: Floats) -> float:
+            return float(reduce(self.comm, direction @ rows[equations.condensed]))
+
+        first = slope(self._rows.array_r)
+        if not first < 0 < slope(equations.residual(start + change)):
+            return 0.5
+        low, high = 0.0, 1.0
+        for _ in range(BISECTIONS):
+            share = (low + high) / 2
+            now = slope(equations.residual(start + share * change))
+            if not abs(now) > -0.1 * first:
+                break
+            low, high = (share, high) if now < 0 else (low, share)
+        return share
 
     def _first_guess(self, step: Step) -> Floats:
         names = ("slip", "kinematic", "tau_i")

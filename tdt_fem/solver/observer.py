@@ -104,6 +104,9 @@ class Observer:
         row |= {name: sums[name] / (model.boundary_size or 1.0) for name in sides}
         row |= {name: mean[name] for name in ("elastic_energy", "defect_energy")}
         row |= self._energies(row, mean, step) if step else dict.fromkeys(_ENERGIES, 0.0)
+        driving = "shear_stress" if model.case.loading.mode == "shear" else "normal_stress"
+        row["nominal_stress"] = sums[driving] / self.domain.nominal_size
+        row["nominal_stress_MPa"] = row["nominal_stress"] * model.case.material.mu / 1e6
         state.totals = {name: float(value) + 0.0 for name, value in row.items()}
         return state.totals
 

@@ -7,10 +7,16 @@ target:
 
 Inside a grain only the jump has such a term, with target 0. On Γ the law sets both targets.
 
-c takes W″ from the start of the step, and F(δβ) takes it at x = 0. Both multiply z − z*, so any
-choice is consistent. With the current W″, the equations fold near saturation and lose their root.
+F(δβ) takes W″ at x = 0, and c takes it from the start of the step. Both multiply z − z*, so any
+choice is consistent. With the current W″, the equations fold and lose their root.
+
+Where the energy has a limit, W″ is unbounded, and a c that follows it feeds on itself even from
+step to step. There c is a constant, and F follows W′ only up to a knee and its tangent beyond.
+The penalty carries the rest of the force, so z misses z* by that rest over c: a small part of
+the slip that one saturated cell spans.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +28,7 @@ from tdt_fem.physics.laws import Side
 from tdt_fem.solver.domain import INSIDE, Domain
 
 PENALTY = 10.0  # stability needs 4 in 1D, and up to 6 on a triangle
+KNEE = 0.9  # as a share of the limit
 GRAZING = 1e-6  # a floor for ϰ², without which c vanishes where slip runs along a facet
 
 
@@ -113,18 +120,28 @@ class SlipForm:
             form += sum(jump.tie(0.0) for jump in jumps) * domain.dS(INSIDE)
         return form
 
+    def _facet_response(self, k: int) -> tuple[Any, Any]:
+        """ξ·s as the facet terms have it, and a bound on its slope W″."""
+        if math.isinf(self.energy.limit):
+            saturation_old = abs(self.derivative(self.slip_old, k)) / self.rho_s_old
+            return self.microstress(k), self.energy.curvature(saturation_old)
+        x, knee = self.saturation(k), ufl.as_ufl(KNEE * self.energy.limit)
+        curvature = self.energy.curvature(knee)
+        tangent = self.energy.slope(knee) + curvature * (x - knee)
+        return self._sign(k) * ufl.conditional(x < knee, self.energy.slope(x), tangent), curvature
+
     def trace(self, k: int, side: str) -> Trace:
         mesh = self.domain.mesh
         crossing = ufl.dot(self.directions[k](side), ufl.FacetNormal(mesh)("-"))
-        saturation_old = abs(self.derivative(self.slip_old, k)) / self.rho_s_old
-        stiffness = (self.energy.curvature(saturation_old) / self.rho_s)(side)
+        microstress, curvature = self._facet_response(k)
+        stiffness = (curvature / self.rho_s)(side)
         at_rest = (self.energy.curvature(ufl.as_ufl(1e-300)) / self.rho_s)(side)
         depth = ufl.CellVolume(mesh)(side)
         if self.domain.dim > 1:
             depth /= ufl.FacetArea(mesh)(side)
         return Trace(
             slip=self.slip[k](side),
-            traction=crossing * self.microstress(k)(side),
+            traction=crossing * microstress(side),
             test=self.test[k](side),
             test_traction=crossing * at_rest * self.derivative(self.test, k)(side),
             penalty=PENALTY * self.domain.degree**2 * (crossing**2 + GRAZING) * stiffness / depth,

@@ -66,6 +66,11 @@ class Step:
             result = result + weight * state.arrays[name]
         return result
 
+    def guess(self, name: str) -> Floats:
+        """The linear extrapolation, or 0 where that would change the sign."""
+        values = self.extrapolate(name, points=2)
+        return values * (values * self.old[name] > 0)
+
     @property
     def error_factor(self) -> float:
         """Milne's ratio of the step's error to its departure from the extrapolation."""

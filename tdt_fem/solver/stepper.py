@@ -6,11 +6,13 @@ from collections import deque
 
 import numpy as np
 
+from tdt_fem.arrays import Floats
 from tdt_fem.errors import SolverError
 from tdt_fem.parallel import reduce
 from tdt_fem.physics.laws import EVENTS
+from tdt_fem.solver.failure import StepFailure, remedy, worst_place
 from tdt_fem.solver.load_path import SAME, Stop, stops
-from tdt_fem.solver.newton import Newton, StepFailure
+from tdt_fem.solver.newton import Newton
 from tdt_fem.solver.state import Progress, State, Step
 
 GROWTH = 2.38  # the ratio of two steps stays below 1 + √2, BDF2's limit of stability
@@ -54,14 +56,20 @@ class Stepper:
                 failures += 1
                 self._failed_at.append(self.state.distance)
                 stalled = self.state.distance - self._failed_at[0] < stop.leg / 1000
-                self._reject(step.length / 4, str(failure), give_up=failures > RETRIES or stalled)
+                if failures > RETRIES or stalled or step.length / 4 < SMALLEST_STEP:
+                    residual = self.newton.residual_at_nodes()
+                    raise self._failure(step, str(failure), "residual", residual) from None
+                progress.length = _rounded(step.length / 4)
                 continue
             error = self._error(step, state)
             crossed = [e for e in EVENTS if e not in progress.events and state.margins[e] > 0]
             if crossed and step.length > 1.5 * self._window(step.distance):
                 progress.crossed_by = step.distance
             elif error > 1:
-                self._reject(step.length * self._factor(error), "the error estimate stays too high")
+                progress.length = _rounded(step.length * self._factor(error))
+                if progress.length < SMALLEST_STEP:
+                    miss = np.hstack([state[n] - step.extrapolate(n) for n in ("slip", "tau_i")])
+                    raise self._failure(step, "the error estimate stays too high", "error", miss)
             else:
                 self._accept(step, state, 1.0 if failures else self._factor(error), crossed)
                 return step, state
@@ -84,13 +92,12 @@ class Stepper:
         gamma = stop.gamma - stop.direction * (remaining - length)
         return Step(progress.history, here + length, gamma)
 
-    def _reject(self, length: float, reason: str, give_up: bool = False) -> None:
-        self.progress.length = _rounded(length)
-        if give_up or length < SMALLEST_STEP:
-            raise SolverError(
-                f"The solver failed at strain {self.state.gamma:.6g}: {reason}, "
-                f"even with a step of {4 * length:.1g}."
-            )
+    def _failure(self, step: Step, reason: str, what: str, at_nodes: Floats) -> SolverError:
+        return SolverError(
+            f"The solver failed at strain {self.state.gamma:.6g}: {reason}, even with a step of "
+            f"{step.length:.1g}. The {what} is largest {worst_place(self.model, at_nodes)}. "
+            f"{remedy(reason)}."
+        )
 
     def _accept(self, step: Step, state: State, factor: float, crossed: list[str]) -> None:
         progress = self.progress
@@ -153,10 +160,25 @@ class Stepper:
                 weights = model.masses / model.volume
             squares = ((state[name] - step.extrapolate(name)) ** 2, state[name] ** 2)
             sums.append([(weights @ square).sum() for square in squares])
+        sums.append([(weights @ self._mistiming(step, state) ** 2).sum(), 0.0])
         errors, sizes = np.sqrt(reduce(model.comm, sums)).T
-        sizes += model.yield_stress * np.array([1, 1, 0, 0, 1])
-        sizes[4] += 0.1 * sizes[0]
-        return step.error_factor * float((errors / sizes).max()) / self.settings.tolerance
+        sizes += model.yield_stress * np.array([1, 1, 0, 0, 1, 1])
+        sizes[4:] += 0.1 * sizes[0], 0.1 * step.distance
+        errors[:5] *= step.error_factor
+        return float((errors / sizes).max()) / self.settings.tolerance
+
+    def _mistiming(self, step: Step, state: State) -> Floats:
+        """The strain by which each jump may be early or late.
+
+        w falls with the logarithm of a jump, so a jump feeds its own growth from the tiniest
+        start. An error too small to show in the jump then shifts all that follows.
+        """
+        interface = self.model.case.interface
+        solved, assumed = (
+            np.log(np.minimum(interface.theta_0 + interface.delta + abs(jump), interface.theta_m))
+            for jump in (state["jump"], step.guess("jump"))
+        )
+        return step.length * np.minimum(np.abs(solved - assumed), 1)
 
     def _factor(self, error: float) -> float:
         return min(max(0.9 * max(error, 1e-9) ** (-1 / 3), 0.2), GROWTH)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import references as exact
-from internals import fail_steps
+from internals import Equations, fail_steps
 from support import assert_same_end, final, layers, run, save, solved
 
 import tdt_fem
@@ -98,3 +98,26 @@ def test_options_cannot_make_an_unconverged_step_pass():
     options = {"snes_max_it": 0, "snes_convergence_test": "skip"}
     with pytest.raises(tdt_fem.SolverError, match="at strain"):
         run(layers(solver={"petsc_options": options}))
+
+
+def test_a_failure_names_the_place_and_a_remedy(monkeypatch):
+    """A force that no slip can balance sits at the second of two boundaries."""
+    case = layers("hard", [30, 30, 30], "1 um")
+    residual = Equations.residual
+
+    def spoilt(self, x):
+        rows, domain = residual(self, x), self.model.domain
+        top = domain.cell_corners[:, :, 0].max(axis=1) * (domain.cell_grain == 1)
+        rows[domain.cell_nodes[top.argmax(), 1]] = 1.0
+        return rows
+
+    monkeypatch.setattr(Equations, "residual", spoilt)
+    place = r"largest at the boundary between grains 2 and 3 \(y = 2 µm\)\. Raise solver\."
+    with pytest.raises(tdt_fem.SolverError, match=place):
+        run(case)
+
+
+def test_step_control_follows_a_jump_from_its_start():
+    """The reference has 40,000 equal steps, and so owes nothing to step control."""
+    case = layers("absorbing", [30, 60, 20, 75], ["1 um", "2 um", "0.5 um", "1.5 um"], [0.08])
+    assert final(run(case))["tau_b"] == pytest.approx(-6.6225e-5, rel=1e-3)

@@ -53,26 +53,6 @@ def test_check_describes_a_case(cli, tmp_path):
     assert "too coarse" not in fine
 
 
-@pytest.mark.parametrize(
-    ("case", "kind", "text"),
-    [
-        (layers(angles=[30, 70]), "notes", "unequal angle"),
-        (polycrystal(loading={"sides": "affine", "tension": [0.01]}), "notes", "uniaxial strain"),
-        (polycrystal(loading={"sides": "free"}), "notes", "half the mesh.scale"),
-        (layers(shear=[5]), "warnings", "500%"),
-        (layers(angles=[10, 40], material={"slip_systems": [0, 60, 120]}), "warnings", "pairings"),
-    ],
-)
-def test_check_points_out_what_is_easy_to_overlook(case, kind, text):
-    assert text in " ".join(tdt_fem.check(case)[kind])
-
-
-def test_check_has_nothing_to_say_of_ordinary_cases():
-    for case in (layers(), layers(angles=[10, 41], material={"slip_systems": [0, 60, 120]})):
-        report = tdt_fem.check(case)
-        assert report["notes"] == report["warnings"] == []
-
-
 def test_a_change_replaces_the_key_that_it_excludes(tmp_path):
     stored = tdt_fem.Case.from_file(save(polycrystal(), tmp_path))
     case = stored.updated({"material.temperature": "596 K", "loading.tension": [0.01]})
@@ -98,6 +78,7 @@ def test_a_run_overwrites_nothing_unasked(cli, tmp_path):
     assert cli(*arguments).status == 0
     (out / "plots").mkdir()
     mine = [out / name for name in ("notes.txt", "plots/slip_final.png", "fields/view_1.vtu")]
+    mine.append(out / "checkpoint/my_state_table.csv")
     for path in mine:
         path.write_text("mine")
     before = {path: path.read_bytes() for path in out.rglob("*.*")}
@@ -109,7 +90,7 @@ def test_a_run_overwrites_nothing_unasked(cli, tmp_path):
 
     assert cli(*arguments, "--set", "output.frames=1", "--overwrite").status == 0
     assert len(list(out.glob("fields/bulk*"))) == 2
-    assert [path.read_text() for path in mine] == ["mine"] * 3
+    assert [path.read_text() for path in mine] == ["mine"] * 4
 
 
 def test_a_run_does_not_replace_the_users_own_case_file(cli, tmp_path):

@@ -27,8 +27,13 @@ def mean_grain_size(mesh: GrainMesh) -> float:
 
 
 def refine(case: Case, mesh: GrainMesh) -> GrainMesh:
-    sizing = plane_sizing(case, mean_grain_size(mesh))
-    require_memory(case, estimate_cells(mesh, sizing))
+    grain_size, given = mean_grain_size(mesh), mesh
+
+    def cells_of(case: Case) -> float:
+        return max(estimate_cells(given, plane_sizing(case, grain_size)), len(given.cells))
+
+    require_memory(case, cells_of(case), cells_of)
+    sizing = plane_sizing(case, grain_size)
     size_at = _size_field(mesh, sizing)
     sizes, before = size_at(mesh.points), len(mesh.cells)
     while True:

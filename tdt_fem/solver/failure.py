@@ -1,0 +1,51 @@
+"""A step that fails: why, where, and what the user can do about it."""
+
+import numpy as np
+
+from tdt_fem.arrays import Floats
+from tdt_fem.solver.model import Model
+
+_REMEDIES = {  # by a phrase of the reason
+    "linear solver": 'Set solver.linear = "direct", and remove any solver.petsc_options',
+    "saturation": 'Load less far, raise material.k0, or use defect_energy = "quadratic"',
+    "error estimate": "Lower solver.newton_tolerance, or raise solver.tolerance",
+    "kinetics": "Check r, theta, K_rho and K_chi in [material] against their units",
+    "finite": "In a law or energy of your own, guard the roots, logarithms and divisions",
+    "NANORINF": "In a law or energy of your own, guard the roots, logarithms and divisions",
+}
+_OTHERWISE = (
+    "Raise solver.max_iterations or solver.newton_tolerance, and look for needle-like cells there"
+)
+
+
+class StepFailure(Exception):
+    """A step has no converged solution. All ranks raise it, and a shorter step may succeed."""
+
+
+def remedy(reason: str) -> str:
+    return next((text for phrase, text in _REMEDIES.items() if phrase in reason), _OTHERWISE)
+
+
+def worst_place(model: Model, at_nodes: Floats) -> str:
+    """The grain or boundary, and the point, of the largest of some values at the owned nodes."""
+    domain, comm, boundary = model.domain, model.comm, model.boundary
+    sizes = np.nan_to_num(np.abs(at_nodes), nan=np.inf).max(axis=1, initial=0)
+    mine = (-1.0, 0, [0.0] * domain.dim, 0.0)
+    if sizes.size:
+        cell, node = np.argwhere(domain.cell_nodes == sizes.argmax())[0]
+        corners = domain.cell_corners[cell]
+        point = corners[0] + domain.reference_nodes[node] @ (corners[1:] - corners[0])
+        reach = float(np.linalg.norm(corners - point, axis=1).max())
+        mine = (float(sizes.max()), int(domain.cell_grain[cell]), point.tolist(), reach)
+    _, grain, point, reach = max(comm.allgather(mine))
+
+    distances = np.linalg.norm(boundary.positions - point, axis=1)
+    near = np.flatnonzero((boundary.grains == grain).any(axis=1) & (distances <= 1.01 * reach))
+    found = [(distances[i], sorted(domain.grain_ids[boundary.grains[i]].tolist())) for i in near]
+    found = [item for part in comm.allgather(found) for item in part]
+    where = f"in grain {domain.grain_ids[grain]}"
+    if found:
+        where = "at the boundary between grains {} and {}".format(*min(found)[1])
+    micron = model.case.material.b * 1e6
+    axes = zip("xy"[-domain.dim :], point, strict=True)
+    return f"{where} ({', '.join(f'{axis} = {x * micron:.4g} µm' for axis, x in axes)})"
