@@ -57,7 +57,8 @@ class Sets:
         if not options.get(kind):
             raise Fault(f"a *{kind.title()} has no name. Give one with {kind.upper()}=")
         where = f"set {options[kind][:40]}"
-        if unknown := [key for key in options if key not in PARAMETERS[kind]]:
+        # A misspelt GENERATE or ELSET would change what the data lines mean.
+        if unknown := [key for key in options if key[0] in "ge" and key not in PARAMETERS[kind]]:
             raise Fault(f"{where} has the unknown parameter {unknown[0][:40].upper()}. Correct it")
         target = self.get(kind, outer, options[kind])
         looks_outside = outer and "instance" not in options

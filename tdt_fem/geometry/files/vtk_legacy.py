@@ -103,7 +103,7 @@ class _Contents:
 def read_vtk(data: bytes, name: str, grain_tag: str | None) -> RawMesh:
     head = _HEADER.match(data)
     if not head or head[1].lower() == b"ascii":
-        data = decode(data, name).encode()
+        data = decode(data, name).replace("\u00a0", " ").encode()
         head = _HEADER.match(data)
     if not head:
         raise Fault(
