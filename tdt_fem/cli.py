@@ -12,7 +12,8 @@ import typer
 
 import tdt_fem
 from tdt_fem.errors import InputError, TdtError
-from tdt_fem.installation import launcher_rank, needs_stack
+from tdt_fem.installation import needs_stack
+from tdt_fem.launch import launcher_rank
 from tdt_fem.terminal import spell_out_symbols
 
 app = typer.Typer(

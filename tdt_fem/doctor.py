@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from tdt_fem import installation
+from tdt_fem import installation, launch
 from tdt_fem.cache import cache_folder
 from tdt_fem.errors import SetupError
 from tdt_fem.processes import python_command
@@ -60,10 +60,10 @@ def _mpi() -> str:
 
 
 def _launcher() -> str:
-    remedy, launcher = installation.use_matching_launcher(), shutil.which("mpiexec")
+    remedy, launcher = launch.use_matching_launcher(), shutil.which("mpiexec")
     if launcher is None:
         raise SetupError(f"It is not on the PATH; one rank works without it. {remedy}")
-    if installation.launched_ranks() > 1:
+    if launch.launched_ranks() > 1:
         raise SetupError("It cannot be tried from inside itself. Run doctor without mpiexec.")
     command = [launcher, "-n", "2", sys.executable, "-P", "-c", _MPI + "print(MPI.COMM_WORLD.size)"]
     if "".join(_output(command, remedy).split()) != "22":

@@ -15,7 +15,7 @@ from tdt_fem.errors import InputError, Interrupted, SetupError, SolverError, Tdt
 from tdt_fem.geometry.build import build_mesh
 from tdt_fem.geometry.description import describe, headline
 from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.installation import require_matching_launcher
+from tdt_fem.launch import require_matching_launcher
 from tdt_fem.parallel import from_root, no_hang, on_root, together
 from tdt_fem.progress import Reporter, warn
 from tdt_fem.results import checkpoint

@@ -21,7 +21,7 @@ from typing import IO, Any
 
 from tdt_fem.case.case import Case, parse_value
 from tdt_fem.errors import InputError, Interrupted, SolverError
-from tdt_fem.installation import launched_ranks
+from tdt_fem.launch import launched_ranks
 from tdt_fem.processes import child_environment, python_command
 from tdt_fem.progress import Reporter, warn
 from tdt_fem.results.folder import locked
