@@ -1,6 +1,6 @@
 #!/bin/bash
 # A Slurm job on a cluster's own MPI:  sbatch scripts/cluster.sbatch CASE.toml OUT [OPTIONS...]
-# Submit it again to go on after the time limit. docs/installation.md sets up the environment.
+# Submit it again to go on after the time limit. docs/clusters.md sets up the environment.
 #SBATCH --job-name=tdt-fem
 #SBATCH --nodes=1
 #SBATCH --ntasks=16
@@ -23,7 +23,17 @@ export TDT_FEM_CACHE=${TDT_FEM_CACHE:-${SCRATCH:-$HOME}/tdt-fem-cache}
 # Ends the job if, for one, mpiexec belongs to another MPI than mpi4py.
 tdt-fem doctor
 
+# The run stops itself with a checkpoint before the job's time is over, and then exits with 124.
+limit=()
+left=$(squeue --noheader --jobs "${SLURM_JOB_ID:?submit this with sbatch}" --format %L) || true
+case $left in *:*) limit=(--max-time "$left") ;; esac
+
 # --resume starts afresh in a new folder, and from the last checkpoint otherwise.
-mpiexec -n "${SLURM_NTASKS:?submit this with sbatch}" \
-    tdt-fem run "$case_file" --out "$out" --resume --no-plots "$@"
-echo "Draw the results with: tdt-fem plot $out"
+status=0
+mpiexec -n "$SLURM_NTASKS" \
+    tdt-fem run "$case_file" --out "$out" --resume --no-plots "${limit[@]}" "$@" || status=$?
+case $status in
+    0) echo "Draw the results with: tdt-fem plot $out" ;;
+    124) echo "The job's time is over. Submit the same command again to go on." ;;
+esac
+exit "$status"

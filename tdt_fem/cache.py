@@ -15,7 +15,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tdt_fem.errors import SetupError
-from tdt_fem.files import lock
+from tdt_fem.locks import flock
 
 _CONTENTS = "contents.txt"
 _DRAFT = re.compile(r"\.tdt-fem-draft-[0-9a-f]{32}")
@@ -65,7 +65,7 @@ def _turn(key: str) -> Iterator[None]:
             "Set TDT_FEM_CACHE to a folder that is."
         ) from None
     with file:
-        lock(file, wait=True)
+        flock(file, wait=True)
         try:
             yield
         finally:

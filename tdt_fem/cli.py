@@ -3,6 +3,8 @@
 import json
 import os
 import sys
+import time
+from contextlib import nullcontext
 from enum import StrEnum
 from importlib.resources import files
 from pathlib import Path
@@ -11,9 +13,9 @@ from typing import Annotated, Any
 import typer
 
 import tdt_fem
-from tdt_fem.errors import InputError, TdtError
+from tdt_fem.errors import InputError, Interrupted, TdtError
 from tdt_fem.installation import needs_stack
-from tdt_fem.launch import launcher_rank
+from tdt_fem.launch import launcher_rank, surest_stderr
 from tdt_fem.terminal import spell_out_symbols
 
 app = typer.Typer(
@@ -116,15 +118,31 @@ def run(
     overwrite: Overwrite = False,
     no_plots: Annotated[bool, typer.Option("--no-plots", help="Draw nothing.")] = False,
     quiet: Quiet = False,
+    max_time: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Stop with a checkpoint within, say, 90min or 3:50:00."),
+    ] = None,
 ) -> None:
     """Solve a case. Runs under mpiexec too."""
+    started = time.monotonic()
     from mpi4py import MPI
 
     from tdt_fem.parallel import from_root
+    from tdt_fem.simulation import run as solve
+    from tdt_fem.stopping import seconds_in
 
+    seconds = None if max_time is None else seconds_in(max_time, "--max-time")
     solved = from_root(MPI.COMM_WORLD, lambda: _read_case(case, settings))
-    result = tdt_fem.run(
-        solved, out, resume=resume, overwrite=overwrite, plots=not no_plots, quiet=quiet
+    if seconds:  # on a cluster, the imports alone can take a minute
+        seconds = max(seconds - (time.monotonic() - started), 1e-3)
+    result = solve(
+        solved,
+        out,
+        resume=resume,
+        overwrite=overwrite,
+        plots=not no_plots,
+        quiet=quiet,
+        max_time=seconds,
     )
     if not quiet and MPI.COMM_WORLD.rank == 0:
         summary, final = result.summary, result.summary["final"]
@@ -186,5 +204,6 @@ def main() -> None:
         if not isinstance(error, TdtError | OSError):
             message = f"{type(error).__name__}: {error}\nSet TDT_FEM_DEBUG=1 for a traceback."
         if launcher_rank() == 0:
-            print(f"Error: {message}", file=sys.stderr, flush=True)
+            with surest_stderr() if isinstance(error, Interrupted) else nullcontext() as stream:
+                print(f"Error: {message}", file=stream or sys.stderr, flush=True)
         sys.exit(status)

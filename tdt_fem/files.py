@@ -1,11 +1,11 @@
-"""Writing that survives a crash, and locks that end with their process."""
+"""Writing that survives a crash."""
 
-import fcntl
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, BinaryIO
+from typing import BinaryIO
 
 
 @contextmanager
@@ -16,7 +16,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         with draft.open("wb") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            sync(file.fileno())
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
@@ -31,18 +31,15 @@ def sync_folder(path: Path) -> None:
     """Put the folder's list of names on the disk."""
     handle = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(handle)
+        sync(handle)
     finally:
         os.close(handle)
 
 
-def lock(file: IO[Any], wait: bool, shared: bool = False) -> bool:
-    """Lock an open file until it is closed. False if another process holds it."""
-    mode = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
+def sync(descriptor: int) -> None:
+    """Put a file on the disk, unless its file system has no way to."""
     try:
-        fcntl.flock(file, mode if wait else mode | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except OSError:
-        pass  # some cluster file systems are mounted without locks
-    return True
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF):
+            raise

@@ -3,8 +3,10 @@
 import os
 import sys
 import time
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, Self
+
+from tdt_fem.launch import launcher_stderr_path
 
 LINES = 10  # a run's plain lines, and one more for every minute between them
 
@@ -15,16 +17,10 @@ def warn(message: str) -> None:
 
 def _on_terminal() -> bool:
     """Whether standard error reaches a terminal, directly or through a local mpiexec."""
-    process = os.getppid()
-    try:
-        for _ in range(2):  # MPICH puts a proxy between mpiexec and the ranks
-            folder = Path("/proc", str(process))
-            if (folder / "comm").read_text().startswith(("mpiexec", "mpirun")):
-                through_pipe = os.readlink("/proc/self/fd/2").startswith(("pipe", "/dev/pts"))
-                return through_pipe and os.readlink(folder / "fd/2").startswith("/dev/pts")
-            process = int((folder / "stat").read_text().rpartition(")")[2].split()[1])
-    except OSError:
-        pass
+    if launcher := launcher_stderr_path():
+        with suppress(OSError):
+            through_pipe = os.readlink("/proc/self/fd/2").startswith(("pipe", "/dev/pts"))
+            return through_pipe and os.readlink(launcher).startswith("/dev/pts")
     return sys.stderr.isatty()
 
 

@@ -1,10 +1,8 @@
 """A run from case to result: mesh, solve, record."""
 
-import signal
-import threading
+import math
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +13,7 @@ from tdt_fem.errors import InputError, Interrupted, SetupError, SolverError, Tdt
 from tdt_fem.geometry.build import build_mesh
 from tdt_fem.geometry.description import describe, headline
 from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.launch import require_matching_launcher
+from tdt_fem.launch import kills_at_once, last_words, require_matching_launcher
 from tdt_fem.parallel import from_root, no_hang, on_root, together
 from tdt_fem.progress import Reporter, warn
 from tdt_fem.results import checkpoint
@@ -24,10 +22,12 @@ from tdt_fem.results.identity import AFTER_FAILURE, require_same_case
 from tdt_fem.results.recorder import Recorder
 from tdt_fem.results.result import Result
 from tdt_fem.solver.domain import Domain
+from tdt_fem.solver.failure import Abandoned
 from tdt_fem.solver.model import Model
 from tdt_fem.solver.newton import Newton
 from tdt_fem.solver.observer import Observer
 from tdt_fem.solver.stepper import Stepper
+from tdt_fem.stopping import Watch, seconds_in
 
 
 def run(
@@ -39,13 +39,19 @@ def run(
     plots: bool = True,
     quiet: bool = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
+    max_time: float | str | None = None,
 ) -> Result:
     """Solve a case, or a case file, on all ranks of `comm`. Each rank gets the result.
 
     Files, fields and plots are written only if `out` names a folder. `resume` goes on from its
-    checkpoint, and `overwrite` replaces the run in it. Failures raise a `TdtError`.
+    checkpoint, and `overwrite` replaces the run in it. `max_time`, in seconds or such as "4 h",
+    stops the run with a checkpoint before that much wall time is over. Failures raise a `TdtError`.
     """
-    require_matching_launcher(MPI.COMM_WORLD.size)
+    started = time.monotonic()
+    require_matching_launcher(MPI.COMM_WORLD.size, separate=comm != MPI.COMM_WORLD)
+    seconds = math.inf if max_time is None else seconds_in(max_time, "max_time")
+    if max_time is not None and out is None:
+        raise InputError("max_time needs out, the folder for the checkpoint.")
     folder = None if out is None else Path(out).absolute()
     with no_hang(comm), ExitStack() as stack:
         if resume and (overwrite or folder is None):
@@ -60,8 +66,9 @@ def run(
                 manifest = from_root(comm, lambda: checkpoint.read_manifest(folder))
         with Reporter(quiet or comm.rank > 0) as reporter:
             stepper, recorder = _set_up(comm, solved, folder, manifest, changes, reporter)
+            watch = Watch(comm, solved.output.checkpoint_seconds, started, seconds)
             try:
-                result = _solve(stepper, recorder, reporter)
+                result = _solve(stepper, recorder, reporter, watch)
             except TdtError:
                 stepper.newton.close()  # safe, since every rank raises these
                 raise
@@ -116,27 +123,16 @@ def _set_up(
     return stepper, recorder
 
 
-@contextmanager
-def _deferred_signals(active: bool) -> Iterator[list[int]]:
-    """Collect SIGINT and SIGTERM, so that the run can stop between two steps."""
-    received: list[int] = []
-    earlier = {}
-    if active and threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGINT, signal.SIGTERM):
-            earlier[number] = signal.signal(number, lambda number, _: received.append(number))
-    try:
-        yield received
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-
-
-def _solve(stepper: Stepper, recorder: Recorder, reporter: Reporter) -> Result:
+def _solve(stepper: Stepper, recorder: Recorder, reporter: Reporter, watch: Watch) -> Result:
     """Step to the end of the path. However the run ends, its summary says so."""
     kept = f" The steps so far are in {recorder.folder}." if recorder.folder else ""
     try:
-        with _deferred_signals(recorder.folder is not None) as signals:
-            _step_to_end(stepper, recorder, reporter, signals)
+        if recorder.folder:
+            _step_with_checkpoints(stepper, recorder, reporter, watch)
+        while stepper.next_stop:
+            _step(stepper, recorder, reporter)
+        recorder.add_tables(stepper.state)
+        recorder.add_checkpoint(stepper.progress)
     except (SolverError, Interrupted, SetupError) as error:
         with suppress(SetupError):  # on a full disk the first error is the one to tell
             if isinstance(error, SolverError) and recorder.has_row_of(stepper.state):
@@ -148,8 +144,8 @@ def _solve(stepper: Stepper, recorder: Recorder, reporter: Reporter) -> Result:
         advice = "" if isinstance(error, SolverError) else " Go on with --resume."
         error.args = (f"{error}{kept}{advice if kept else ''}",)
         raise
-    for name in stepper.newton.unused_options() if stepper.newton.iterations else ():
-        recorder.warnings.append(f"solver.petsc_options.{name} had no effect; check its name.")
+    for option in stepper.newton.options.unused() if stepper.newton.iterations else ():
+        recorder.warnings.append(f"{option} had no effect; check its name.")
         if recorder.comm.rank == 0:
             warn(recorder.warnings[-1])
     newton = stepper.newton
@@ -157,26 +153,38 @@ def _solve(stepper: Stepper, recorder: Recorder, reporter: Reporter) -> Result:
     return recorder.finish("complete")
 
 
-def _step_to_end(
-    stepper: Stepper, recorder: Recorder, reporter: Reporter, signals: list[int]
-) -> None:
-    comm, interval = recorder.comm, recorder.case.output.checkpoint_seconds
-    while stop := stepper.next_stop:
-        step, state = stepper.advance(stop)
-        for event in sorted(stepper.progress.events.keys() - recorder.events.keys()):
-            reporter.say(f"      {event} at strain {stepper.progress.events[event]:.5g}")
-        recorder.add_row(state, step, stepper.progress.events)
-        if state.distance == stop.distance:
-            recorder.add_frame(state)
-        share = state.distance / stepper.stops[-1].distance
-        reporter.advance(share, f"strain {state.gamma:9.6f}, step {len(recorder.rows) - 1}")
+def _step(stepper: Stepper, recorder: Recorder, reporter: Reporter) -> None:
+    stop = stepper.next_stop
+    assert stop is not None
+    step, state = stepper.advance(stop)
+    for event in sorted(stepper.progress.events.keys() - recorder.events.keys()):
+        reporter.say(f"      {event} at strain {stepper.progress.events[event]:.5g}")
+    recorder.add_row(state, step, stepper.progress.events)
+    if state.distance == stop.distance:
+        recorder.add_frame(state)
+    share = state.distance / stepper.stops[-1].distance
+    reporter.advance(share, f"strain {state.gamma:9.6f}, step {len(recorder.rows) - 1}")
 
-        due = time.monotonic() - recorder.last_checkpoint >= interval
-        number, due = comm.allreduce((max(signals, default=0), due), op=max)
-        if (due or number) and stepper.next_stop:
-            recorder.add_checkpoint(stepper.progress)
-            if number:
-                name = signal.Signals(number).name
-                raise Interrupted(f"{name} stopped the run at strain {state.gamma:.6g}.", number)
-    recorder.add_tables(stepper.state)
-    recorder.add_checkpoint(stepper.progress)
+
+def _step_with_checkpoints(
+    stepper: Stepper, recorder: Recorder, reporter: Reporter, watch: Watch
+) -> None:
+    """A stop abandons the step in hand, which on a large mesh could take minutes more."""
+    stepper.newton.should_stop = watch.stop
+    with watch.deferring_signals(), ExitStack() as stack:
+        is_witness = kills_at_once() and recorder.comm.rank == 0
+        leave = stack.enter_context(last_words()) if is_witness else lambda line: None
+        while stepper.next_stop:
+            stop, strain = watch.stop(), stepper.state.gamma
+            if stop or watch.checkpoint_due():
+                with watch.saving():
+                    recorder.add_checkpoint(stepper.progress)
+                leave(
+                    f"Error: A kill stopped the run at strain {strain:.6g} or later. That strain's "
+                    f"checkpoint is in {recorder.folder}. Go on with --resume."
+                )
+            if stop:
+                raise watch.error(stop, strain)
+            with suppress(Abandoned):
+                _step(stepper, recorder, reporter)
+                watch.has_advanced = True

@@ -12,15 +12,27 @@ from pathlib import Path
 
 from support import Outcome
 
+from tdt_fem.processes import child_environment
+
 TIMEOUT = 180  # seconds; enough to compile, and to wait for another test's compiler
+# Open MPI would refuse root and more ranks than cores, pin ranks, and try the network.
+OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "OMPI_MCA_btl": "self,sm",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
 TDT_FEM = ("-m", "tdt_fem")
 
 
 @contextmanager
-def started(*arguments, ranks=1, **options):
-    """Python with these arguments, in a process group that ends with the block."""
+def started(*arguments, ranks=0, **options):
+    """Python, under mpiexec if there are `ranks`, in a process group that ends with the block."""
     command = [sys.executable, *map(str, arguments)]
-    if ranks > 1:
+    if ranks:
         launcher = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or "mpiexec"
         command = [launcher, "-n", str(ranks), *command]
     paths = [str(Path(__file__).parent), *filter(None, [os.environ.get("PYTHONPATH")])]
@@ -31,7 +43,7 @@ def started(*arguments, ranks=1, **options):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
+        env=child_environment() | OPEN_MPI | {"PYTHONPATH": os.pathsep.join(paths)},
         **options,
     ) as process:
         try:

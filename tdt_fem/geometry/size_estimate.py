@@ -1,13 +1,12 @@
 """Unknowns and memory of a case, and the refusal of one that would not fit."""
 
 import math
-import os
 from collections.abc import Callable
-from pathlib import Path
 
 from tdt_fem.case.case import Case
 from tdt_fem.case.quantities import MEMORY, to_si
 from tdt_fem.errors import InputError
+from tdt_fem.memory import available_memory
 from tdt_fem.wording import figure
 
 COARSEST_SCALE = 2  # beyond it, too few cells span a pile-up
@@ -31,22 +30,13 @@ def memory_bytes(case: Case, cells: float) -> float:
     return PROCESS_BYTES + unknowns * (1000 * fill if factorised else 2000)
 
 
-def machine_memory() -> float:
-    """Bytes of memory in this machine, or in this container if that is less."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        path = Path("/sys/fs/cgroup", name)
-        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text))
-    return min(limits)
-
-
 def require_memory(
     case: Case, cells: float, estimate: Callable[[Case], float] | None = None
 ) -> None:
     """`estimate` gives the cells of a case like this one, if mesh.scale has a say in them."""
     needed, limit = memory_bytes(case, cells), case.solver.memory_limit
-    available = to_si(limit, MEMORY) if limit else machine_memory()
+    allowed = (to_si(limit, MEMORY), "solver.memory_limit allows") if limit else None
+    available, source = allowed or available_memory()
     if needed <= available:
         return
     remedy = "Use a smaller specimen or a mesh with fewer cells"
@@ -57,7 +47,6 @@ def require_memory(
         remedy += ", but would leave the pile-ups unresolved" * (scale > COARSEST_SCALE)
     elif estimate:
         remedy = "Check the units, or use fewer grains: no mesh.scale would make it fit"
-    source = "solver.memory_limit allows" if limit else "this machine has"
     raise InputError(
         f"The case would have about {figure(float(f'{cells:.2g}'))} cells and need about "
         f"{figure(needed / 1e9)} GB of memory; {source} {figure(available / 1e9)} GB. {remedy}. "

@@ -3,14 +3,13 @@
 import json
 import re
 import shutil
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from tdt_fem.errors import InputError
-from tdt_fem.files import lock
+from tdt_fem.locks import claim_of, holding, is_held
 
 FORMAT_VERSION = 1  # of results and checkpoints alike
 
@@ -34,32 +33,29 @@ TABLES = ("grains.csv", "boundaries.csv")
 def locked(folder: Path) -> Iterator[None]:
     """Create the folder if need be, and keep other runs out of it."""
     created = not folder.exists()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        file = (folder / _LOCK).open("a")
-    except OSError as error:
-        raise InputError(
-            f"The results cannot go to {folder}: {error.strerror}. Choose another --out."
-        ) from None
-    with file:
-        # A reader that asks whether the run is alive holds the lock for an instant.
-        if not lock(file, wait=False):
-            time.sleep(0.2)
-            if not lock(file, wait=False):
-                raise InputError(
-                    f"Another run is writing to {folder}. Wait for it, or choose another --out."
-                )
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            had = stack.enter_context(holding(folder / _LOCK))
+        except OSError as error:
+            raise InputError(
+                f"The results cannot go to {folder}: {error.strerror}. Choose another --out."
+            ) from None
+        claim = claim_of(folder / _LOCK)
+        if not had:
+            raise InputError(
+                f"Another run is writing to {folder}. Wait for it, or choose another --out."
+                + f" If you are sure that it has ended, delete {claim}." * claim.exists()
+            )
         try:
             yield
         finally:
-            if created and [path.name for path in folder.glob("*")] == [_LOCK]:
+            if created and set(folder.glob("*")) <= {folder / _LOCK, claim}:
                 shutil.rmtree(folder, ignore_errors=True)
 
 
 def in_use(folder: Path) -> bool:
-    with suppress(OSError), (folder / _LOCK).open() as file:
-        return not lock(file, wait=False, shared=True)
-    return False
+    return is_held(folder / _LOCK)
 
 
 def require_writable(folder: Path, may_replace: bool) -> None:

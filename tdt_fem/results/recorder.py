@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import platform
 import time
 from pathlib import Path
@@ -17,7 +16,7 @@ from petsc4py import PETSc
 from tdt_fem import __version__
 from tdt_fem.arrays import Table
 from tdt_fem.errors import InputError, SolverError
-from tdt_fem.files import write_text
+from tdt_fem.files import sync, write_text
 from tdt_fem.parallel import from_root, on_root, together
 from tdt_fem.results import checkpoint, vtk
 from tdt_fem.results.folder import (
@@ -51,7 +50,7 @@ class Recorder:
         self.tables: dict[str, Table] = {}
         self.iterations: dict[str, int] = {}  # since this process started
         self._identity = from_root(self.comm, lambda: identify(self.case))
-        self._started = self.last_checkpoint = time.monotonic()
+        self._started = time.monotonic()
 
     def start(self) -> None:
         """Begin a new run, in place of any earlier one."""
@@ -162,12 +161,11 @@ class Recorder:
 
         def flush_history(folder: Path) -> None:
             with (folder / HISTORY).open("a") as file:
-                os.fsync(file.fileno())
+                sync(file.fileno())
 
         self._on_root(flush_history)
         record = {"case": self._identity, "rows": len(self.rows), "frames": self.frames}
         checkpoint.write(self.comm, self.folder, progress, self.model.keys(), record)
-        self.last_checkpoint = time.monotonic()
 
     def finish(self, status: str, message: str = "") -> Result:
         summary = self.comm.bcast(self._summary(status) | ({"message": message} if message else {}))

@@ -1,5 +1,6 @@
 """The linear solve of one Newton iteration, with τi eliminated node by node."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import dolfinx.fem.petsc
@@ -7,10 +8,15 @@ import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
 
+from tdt_fem.errors import SolverError
 from tdt_fem.solver.equations import Equations
 from tdt_fem.solver.mechanics import PlaneStrain
+from tdt_fem.solver.options import SolverOptions
 
 FORCING = 0.05  # how far an iterative linear solve reduces the residual
+MOST_WORKSPACE = 1000  # percent above MUMPS's own estimate
+_WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)  # MUMPS's errors that a larger ICNTL(14) cures
+_NO_MEMORY = (-5, -7, -13, -19)
 
 
 def reason_name(solver: Any, reason: int) -> str:
@@ -19,17 +25,31 @@ def reason_name(solver: Any, reason: int) -> str:
     return next((n for n, v in names.items() if v == reason and "DIVERGED" in n), str(reason))
 
 
+def _preconditioners(ksp: Any) -> Iterator[Any]:
+    """That of a KSP, and those of the solvers inside it."""
+    pc = ksp.getPC()
+    yield pc
+    inner = pc.getFieldSplitSubKSP() if pc.getType() == "fieldsplit" else ()
+    for part in [pc.getMGCoarseSolve()] if pc.getType() == "mg" else inner:
+        yield from _preconditioners(part)
+
+
 class Condensation:
     """Inverts the Jacobian, as a PETSc preconditioner."""
 
-    def __init__(self, equations: Equations, prefix: str, tolerance: float) -> None:
-        self.equations, self.tolerance = equations, tolerance
-        self.ksp = PETSc.KSP().create(equations.comm)
-        self.ksp.setOptionsPrefix(prefix + "condensed_")
-        self.ksp.setFromOptions()
+    def __init__(self, equations: Equations, options: SolverOptions, tolerance: float) -> None:
+        self.equations, self.options, self.tolerance = equations, options, tolerance
         self.right, self.solution = equations.condensed_vector(), equations.condensed_vector()
         self.merged: Any = None  # the blocks as one matrix, for all but a field split
         self.iterations, self.fault = 0, ""
+        self.starved: dict[str, tuple[int, int]] = {}  # by prefix: MUMPS's error and its ICNTL(14)
+        self._create()
+
+    def _create(self) -> None:
+        equations = self.equations
+        self.ksp = PETSc.KSP().create(equations.comm)
+        self.ksp.setOptionsPrefix(self.options.prefix + "condensed_")
+        self.ksp.setFromOptions()
         self.split = self.ksp.getPC().getType() == "fieldsplit"
         if self.split:
             rows = equations.matrix.getNestISs()[0]
@@ -94,9 +114,28 @@ class Condensation:
 
     def _forget_failure(self) -> None:
         """PETSc would otherwise fail every later solve, and so every shorter step."""
-        pc = self.ksp.getPC()
-        for part in [self.ksp, *(pc.getFieldSplitSubKSP() if self.split else ())]:
-            part.getPC().setFailedReason(PETSc.PC.FailedReason.NOERROR)
+        for pc in _preconditioners(self.ksp):
+            factorises = pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
+            if factorises and pc.getFailedReason() != PETSc.PC.FailedReason.NOERROR:
+                factor = pc.getFactorMatrix()
+                if (code := factor.getMumpsInfog(1)) in (*_WORKSPACE, *_NO_MEMORY):
+                    prefix = pc.getOptionsPrefix().removeprefix(self.options.prefix)
+                    self.starved[prefix] = code, factor.getMumpsIcntl(14)
+            pc.setFailedReason(PETSc.PC.FailedReason.NOERROR)
+
+    def enlarge_workspace(self, strain: float) -> None:
+        """Start again with more room for each factor that ran out. A shorter step would not do."""
+        for prefix, (code, margin) in self.starved.items():
+            if code in _NO_MEMORY or margin >= MOST_WORKSPACE:
+                raise SolverError(
+                    f"The solver failed at strain {strain:.6g}: MUMPS ran out of memory for its "
+                    f"workspace (INFOG(1) = {code}, with ICNTL(14) = {margin}%). Give the job more "
+                    'memory, remove any mat_mumps_icntl_23, or set solver.linear = "iterative".'
+                )
+            self.options.set(f"{prefix}mat_mumps_icntl_14", max(2 * margin, 50))
+        self.starved = {}
+        self.ksp.destroy()
+        self._create()
 
     def close(self) -> None:
         for item in (self.ksp, self.right, self.solution, self.merged):

@@ -22,6 +22,10 @@ class StepFailure(Exception):
     """A step has no converged solution. All ranks raise it, and a shorter step may succeed."""
 
 
+class Abandoned(Exception):
+    """A step was left unfinished, on all ranks, because the run has to stop."""
+
+
 def remedy(reason: str) -> str:
     return next((text for phrase, text in _REMEDIES.items() if phrase in reason), _OTHERWISE)
 

@@ -1,7 +1,7 @@
 """One implicit step, solved by PETSc SNES."""
 
 import math
-from itertools import count
+from collections.abc import Callable
 from typing import Any
 
 from mpi4py import MPI
@@ -15,13 +15,13 @@ from tdt_fem.parallel import reduce
 from tdt_fem.physics.laws import EVENTS, STILL
 from tdt_fem.solver.condensation import FORCING, Condensation, reason_name
 from tdt_fem.solver.equations import Equations
-from tdt_fem.solver.failure import StepFailure
+from tdt_fem.solver.failure import Abandoned, StepFailure
 from tdt_fem.solver.linear import condensed_options
 from tdt_fem.solver.model import Model
+from tdt_fem.solver.options import SolverOptions
 from tdt_fem.solver.state import State, Step
 
 BISECTIONS = 12
-_instances = count()
 
 
 class _Jacobian:
@@ -50,9 +50,7 @@ class Newton:
         self.iterations = 0  # over all steps, failed ones included
         settings = model.case.solver
         tolerance = settings.newton_tolerance * model.yield_stress * math.sqrt(model.volume)
-        self._prefix = f"tdt{next(_instances)}_"
-        self._given = {name.lstrip("-"): value for name, value in settings.petsc_options.items()}
-        self._options = {
+        defaults = {
             "snes_type": "newtonls",
             "snes_linesearch_type": "basic",
             "snes_atol": tolerance,
@@ -63,13 +61,9 @@ class Newton:
             "snes_max_it": settings.max_iterations,
             **_outer_options(model),
             **condensed_options(model.case, self.comm.size),
-            **self._given,
         }
-        if not PETSc.Options().hasName("options_left"):
-            PETSc.Options()["options_left"] = 0  # `unused_options` reports what matters
-        database = PETSc.Options(self._prefix)
-        for name, value in self._options.items():
-            database[name] = None if value is True else value
+        self.options = SolverOptions(defaults, settings.petsc_options)
+        self.should_stop: Callable[[], object] = lambda: False  # asked at each iteration
 
         sizes = (equations.size, None)
         self._x = PETSc.Vec().createMPI(sizes, comm=self.comm)
@@ -77,11 +71,11 @@ class Newton:
         self._jacobian = PETSc.Mat().createPython((sizes, sizes), _Jacobian(equations), self.comm)
         self._jacobian.setUp()
         self.snes = PETSc.SNES().create(self.comm)
-        self.snes.setOptionsPrefix(self._prefix)
+        self.snes.setOptionsPrefix(self.options.prefix)
         self.snes.setFunction(self._residual, self._rows)
         self.snes.setJacobian(lambda *_: self.linear.update(), self._jacobian)
         try:
-            self.linear: Condensation = Condensation(equations, self._prefix, tolerance)
+            self.linear: Condensation = Condensation(equations, self.options, tolerance)
             self.snes.getKSP().getPC().setType("python")
             self.snes.getKSP().getPC().setPythonContext(self.linear)
             self.snes.setFromOptions()
@@ -89,18 +83,14 @@ class Newton:
             raise self._bad_options(error) from None
         self.snes.setLineSearchPreCheck(self._shorten)
         self._norms: list[float] = []  # of the residuals in this step
+        self._abandoned = False
         self._last_residual = np.zeros(equations.size)
 
     def _bad_options(self, error: Exception) -> Exception:
-        if not self._given:
+        if not self.options.given:
             return error
         reason = str(error).strip().splitlines()[-1]
-        return InputError(f"solver.petsc_options = {self._given}: PETSc refuses them: {reason}")
-
-    def unused_options(self) -> list[str]:
-        """The user's PETSc options that nothing has read so far."""
-        database = PETSc.Options()  # `used` ignores a database's own prefix
-        return [name for name in self._given if not database.used(self._prefix + name)]
+        return InputError(f"{', '.join(self.options.given)}: PETSc refuses them: {reason}")
 
     def _residual(self, snes: Any, x: Any, rows: Any) -> None:
         values = self.equations.residual(x.array_r)
@@ -132,6 +122,9 @@ class Newton:
 
     def _shorten(self, x: Any, correction: Any) -> bool:
         """Newton's residual may rise on its way, so only a cycle or saturation shortens it."""
+        if self.should_stop():
+            self._abandoned, self.equations.fault = True, "the step was abandoned"
+            return False
         self._norms.append(self._rows.norm())
         stalled = len(self._norms) > 3 and self._norms[-1] > 0.8 * min(self._norms[1:-1])
         start, change, share = x.array_r, -correction.array_r, 1.0
@@ -178,12 +171,17 @@ class Newton:
         equations = self.equations
         equations.begin(step)
         self._x.array[:] = self._first_guess(step)
-        self.linear.fault, self._norms = "", []
+        self.linear.fault, self._norms, self._abandoned = "", [], False
         try:
             self.snes.solve(None, self._x)
         except PETSc.Error as error:
             raise (error.__cause__ or self._bad_options(error)) from None
         self.iterations += self.snes.getIterationNumber()
+        if self._abandoned:
+            raise Abandoned
+        if self.linear.starved:
+            self.linear.enlarge_workspace(step.old.gamma)
+            return self.solve(step)
         reason = self.snes.getConvergedReason()
         # The norm is checked too, because options can make SNES accept any iterate.
         if reason <= 0 or not self._rows.norm() <= max(self.snes.atol, self.linear.tolerance):
@@ -228,6 +226,4 @@ class Newton:
             item.destroy()
         self.linear.close()
         self.equations.close()
-        database = PETSc.Options(self._prefix)
-        for name in self._options:
-            database.delValue(name)
+        self.options.close()

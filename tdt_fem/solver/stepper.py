@@ -160,10 +160,10 @@ class Stepper:
                 weights = model.masses / model.volume
             squares = ((state[name] - step.extrapolate(name)) ** 2, state[name] ** 2)
             sums.append([(weights @ square).sum() for square in squares])
-        sums.append([(weights @ self._mistiming(step, state) ** 2).sum(), 0.0])
+        sums.append([(weights @ self._mistiming(step, state) ** 2).sum(), np.float64(0)])
         errors, sizes = np.sqrt(reduce(model.comm, sums)).T
         sizes += model.yield_stress * np.array([1, 1, 0, 0, 1, 1])
-        sizes[4:] += 0.1 * sizes[0], 0.1 * step.distance
+        sizes[4:] += 0.1 * np.array([sizes[0], step.distance])
         errors[:5] *= step.error_factor
         return float((errors / sizes).max()) / self.settings.tolerance
 

@@ -1,7 +1,11 @@
-"""What test_mpi.py runs under mpiexec: rank_jobs.py solve FOLDER, or rank_jobs.py fail ARGS."""
+"""What test_mpi.py runs under mpiexec: rank_jobs.py solve FOLDER, or another job and ARGS."""
 
+import errno
+import fcntl
 import sys
+import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from internals import WORLD, before_each_solve, partition_by_grain
@@ -56,5 +60,20 @@ def fail(*arguments):
     main()
 
 
+def hang(*arguments):
+    """As on a mesh so large that one factorisation outlasts the launcher's patience."""
+    sleep = lambda step: time.sleep(60 if step.gamma > 2e-3 else 0.02)  # noqa: E731
+    before_each_solve(pytest.MonkeyPatch(), sleep)
+    sys.argv[1:] = arguments
+    main()
+
+
+def unlocked(*arguments):
+    """As on Lustre without flock."""
+    fcntl.flock = Mock(side_effect=OSError(errno.ENOSYS, "Function not implemented"))
+    sys.argv[1:] = arguments
+    main()
+
+
 if __name__ == "__main__":
-    {"solve": solve, "fail": fail}[sys.argv[1]](*sys.argv[2:])
+    {"solve": solve, "fail": fail, "hang": hang, "unlocked": unlocked}[sys.argv[1]](*sys.argv[2:])

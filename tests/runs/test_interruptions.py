@@ -46,6 +46,7 @@ def command(case, folder):
     return [*TDT_FEM, "run", save(case, folder), "--out", out, "--resume", "--no-plots"], out
 
 
+@pytest.mark.mpi
 @pytest.mark.parametrize("name", CASES)
 def test_kill_then_two_ranks_then_one(name, tmp_path, cli):
     arguments, out = command(CASES[name], tmp_path)
@@ -72,7 +73,7 @@ def test_kill_then_two_ranks_then_one(name, tmp_path, cli):
     assert_unbroken(out, CASES[name])
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_writes_a_checkpoint_at_the_last_row(number, tmp_path, cli):
     case = CASES["1D"].updated({"output.checkpoint_seconds": 1e6})
     arguments, out = command(case, tmp_path)

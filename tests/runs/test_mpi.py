@@ -11,6 +11,8 @@ from support import assert_same_end, final, layers, save, solved
 
 import tdt_fem
 
+pytestmark = pytest.mark.mpi
+
 
 @pytest.mark.parametrize("ranks", [2, 3, 4])
 def test_ranks_agree_with_one_process(ranks, tmp_path):
