@@ -1,34 +1,51 @@
-# Every target sets up .venv first if it has to. PYTHON picks the interpreter.
-BIN := .venv/bin
-export PATH := $(CURDIR)/$(BIN):$(PATH)
+# The targets that need an environment set it up first. One that exists keeps its stack and MPI.
+#   STACK   conda or wheel; by default conda where micromamba, mamba or conda is found
+#   MPI     mpich or openmpi, which needs conda
+#   VENV    the environment's folder
+#   PYTHON  the interpreter for the wheel
+#   JOBS    how many tests run at a time
+#   TESTS   further arguments for pytest
+VENV ?= .venv
+JOBS ?= 2
+BIN := $(if $(filter /%,$(firstword $(VENV))),,$(CURDIR)/)$(VENV)/bin
+export PATH := $(BIN):$(PATH)
+export PIP_ROOT_USER_ACTION := ignore
 
-.PHONY: install demo test test-long lint bench image image-test install-test
+# Under Open MPI, the tests may run as root and on more ranks than cores, and stay off the network.
+PYTEST = OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_btl=self,sm \
+	PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe "$(BIN)/python" -m pytest -q -n $(JOBS)
 
-install: .venv/installed
+.PHONY: install demo test test-stack test-long test-bounds lint bench image image-test install-test
 
-.venv/installed: pyproject.toml constraints.txt
-	test -x $(BIN)/python || { python=$$(PYTHON='$(PYTHON)' sh scripts/find-python.sh) && "$$python" -m venv .venv; }
-	$(BIN)/python -m pip install --quiet --compile -c constraints.txt -e ".[dolfinx,dev]"
-	$(BIN)/python -m compileall -q tdt_fem
-	touch $@
+install:
+	@STACK='$(STACK)' MPI='$(MPI)' VENV="$(VENV)" PYTHON='$(PYTHON)' sh scripts/install.sh
 
 demo: install
-	$(BIN)/tdt-fem paper --out out/paper
+	"$(BIN)/tdt-fem" paper --out out/paper
 
 test: install
-	$(BIN)/python -m pytest -q -n 2
+	$(PYTEST) $(TESTS)
+
+test-stack: install
+	$(PYTEST) -m '(mpi or installation) and not long' $(TESTS)
 
 test-long: install
-	$(BIN)/python -m pytest -q -n 2 -m long
+	$(PYTEST) -m long $(TESTS)
 
+test-bounds:
+	$(MAKE) test STACK=bounds MPI=mpich VENV="$(VENV)-bounds"
+
+# The linters are those of constraints.txt on either stack, since their verdicts differ by version.
 lint: install
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	"$(BIN)/python" -m pip install --quiet $$(grep -E '^(mypy|ruff)==' constraints.txt)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
 
+# Without its dependencies, which are there already and which pip must not replace under conda.
 bench: install
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[bench]"
-	$(BIN)/python benchmarks/run.py $(ONLY)
+	"$(BIN)/python" -m pip install --quiet --no-deps -c constraints.txt scikit-sundae
+	"$(BIN)/python" benchmarks/run.py $(ONLY)
 
 image:
 	docker build -f docker/Dockerfile -t tdt-fem .

@@ -4,6 +4,7 @@ import importlib
 import os
 import shlex
 import shutil
+import sys
 import sysconfig
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,8 +15,8 @@ from tdt_fem.errors import SetupError
 
 STACK = ("mpi4py", "petsc4py", "dolfinx", "ufl", "basix", "ffcx")
 GET_DOLFINX = (
-    'On Linux x86_64 run pip install ".[dolfinx]" in the project\'s folder. Elsewhere run '
-    "conda install -c conda-forge fenics-dolfinx=0.11, or use the project's Docker image."
+    "Run conda install -c conda-forge fenics-dolfinx=0.11, or use the project's Docker image. "
+    'On Linux x86_64, pip install ".[dolfinx]" in the project\'s folder serves too.'
 )
 GET_COMPILER = (
     "Forms are compiled at run time, which needs a C compiler and Python's headers. Run "
@@ -25,7 +26,10 @@ GET_GMSH = (
     "Run pip install gmsh (or conda install -c conda-forge python-gmsh). On Debian it also needs "
     "apt-get install libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1."
 )
-GET_RENDERING = "On Debian or Ubuntu run apt-get install libegl1 libgl1 libgl1-mesa-dri."
+GET_RENDERING = (
+    "Pictures need pyvista 0.47 or later, and OpenGL: on Debian or Ubuntu run "
+    "apt-get install libegl1 libgl1 libgl1-mesa-dri."
+)
 
 
 def one_blas_thread() -> None:
@@ -34,9 +38,24 @@ def one_blas_thread() -> None:
         os.environ.setdefault(name, "1")
 
 
+def _use_own_compiler() -> None:
+    """A conda environment brings its compiler, which the PATH misses until it is activated."""
+    if (
+        sys.platform != "linux"
+        or os.environ.get("CC")
+        or not Path(sys.prefix, "conda-meta").exists()
+    ):
+        return
+    name, *options = shlex.split(sysconfig.get_config_var("CC") or "cc")
+    own = shutil.which(name, path=sysconfig.get_path("scripts"))
+    if own and own != shutil.which(name):
+        os.environ["CC"] = shlex.join([own, *options])
+
+
 @contextmanager
 def needs_stack() -> Iterator[None]:
-    """Turn a failed import of DOLFINx or its companions into advice."""
+    """Prepare for DOLFINx, and turn a failed import of it or its companions into advice."""
+    _use_own_compiler()
     try:
         yield
     except ImportError as error:

@@ -1,19 +1,23 @@
 """doctor, the advice for what is missing, and the contents of the wheel."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import zipfile
-from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from support import ROOT
 
 import tdt_fem
 from tdt_fem import doctor, installation
 
-ROOT = Path(__file__).parents[1]
+pytestmark = pytest.mark.installation
+
 SCRIPTS = sysconfig.get_path("scripts")
 BICRYSTAL = ROOT / "tdt_fem/case/bicrystal.toml"
 PARTS = ["DOLFINx", "PETSc", "MPI", "mpiexec", "compiler", "form cache", "Gmsh", "rendering"]
@@ -27,6 +31,19 @@ while [ $rank -lt $size ]; do
     rank=$((rank + 1))
 done
 exit $status
+"""
+
+# Open MPI 5's way of refusing.
+REFUSING_MPIEXEC = """#!/bin/sh
+cat >&2 <<END
+--------------------------------------------------------------------------
+No network interfaces were found for out-of-band communications. We require
+at least one available network for out-of-band messaging.
+
+Please check the settings.
+--------------------------------------------------------------------------
+END
+exit 1
 """
 
 
@@ -81,6 +98,7 @@ def examine(monkeypatch, capsys):
     return examine
 
 
+@pytest.mark.mpi
 def test_doctor_reports_each_part():
     done = command("doctor")
     assert done.returncode == 0, done.stdout
@@ -113,6 +131,70 @@ def test_doctor_catches_an_mpiexec_that_starts_separate_runs(examine, foreign_mp
     healthy, line = examine("mpiexec")
     assert not healthy
     assert f"{foreign_mpiexec} belongs to another MPI" in line
+
+
+@pytest.mark.mpi
+def test_doctor_accepts_root_and_a_single_slot(examine, tmp_path, monkeypatch):
+    """Only Open MPI minds either. A host file stands in for a job of one task."""
+    for name in list(os.environ):
+        if re.search("RUN_AS_ROOT|_MCA_rmaps", name):
+            monkeypatch.delenv(name)
+    (tmp_path / "hosts").write_text("localhost slots=1\n")
+    for name in ("PRTE_MCA_prte_default_hostfile", "OMPI_MCA_orte_default_hostfile"):
+        monkeypatch.setenv(name, str(tmp_path / "hosts"))
+    monkeypatch.setenv("OMPI_MCA_btl", "self,sm")
+    monkeypatch.setenv("PATH", SCRIPTS, prepend=os.pathsep)
+    healthy, line = examine("mpiexec")
+    assert healthy
+    assert line.startswith("ok")
+
+
+@pytest.mark.parametrize("own", [False, True], ids=["another", "its own"])
+def test_doctor_says_why_mpiexec_failed_and_advises_only_another(
+    examine, foreign_mpiexec, monkeypatch, own
+):
+    foreign_mpiexec.write_text(REFUSING_MPIEXEC)
+    monkeypatch.setenv("PATH", str(foreign_mpiexec.parent), prepend=os.pathsep)
+    if own:
+        monkeypatch.setattr(sysconfig, "get_path", lambda name: str(foreign_mpiexec.parent))
+    healthy, line = examine("mpiexec")
+    assert not healthy
+    assert "No network interfaces were found for out-of-band communications. We require at" in line
+    assert "--" not in line
+    usable = not own and shutil.which("mpiexec", path=SCRIPTS)
+    assert re.findall(r"Use (\S+)\.", line) == ([usable] if usable else [])
+
+
+@pytest.mark.parametrize(
+    ("part", "call"),
+    [
+        ("Gmsh", "gmsh.model.mesh.generate"),
+        ("rendering", "pyvista.Plotter.add_point_labels"),
+        ("compiler", "ffcx.compiler.compile_ufl_objects"),
+    ],
+)
+def test_doctor_makes_the_calls_that_runs_make(examine, tmp_path, monkeypatch, part, call):
+    """A library that imports well, and fails in use."""
+    (tmp_path / "sitecustomize.py").write_text(
+        f"import {call.rpartition('.')[0] if part == 'compiler' else call.partition('.')[0]}\n"
+        "def refuse(*arguments, **options): raise TypeError('of another version')\n"
+        f"{call} = refuse\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    line = examine(part)[1]
+    assert not line.startswith("ok")
+    assert "of another version" in line
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or not os.path.exists(f"{sys.prefix}/conda-meta"),
+    reason="only a conda environment on Linux has a whole compiler of its own",
+)
+def test_conda_compiles_without_activation(tmp_path):
+    code = "from tdt_fem import Case, doctor; print(doctor._compiler())"
+    environment = {"PATH": str(tmp_path), "TDT_FEM_CACHE": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert done.stdout.decode().startswith(SCRIPTS), done.stderr
 
 
 def test_doctor_accepts_having_no_mpiexec(examine, tmp_path, monkeypatch):
@@ -161,6 +243,23 @@ def test_results_load_and_plot_without_dolfinx(hide, tmp_path):
     done = command("plot", tmp_path / "out")
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "out/plots/profiles.png").exists()
+
+
+def test_the_conda_environment_pins_every_dependency_within_its_bounds():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    text = (ROOT / "environment.yml").read_text()
+    channels = text.partition("channels:")[2].partition("dependencies:")[0]
+    assert re.findall(r"- (\S+)", channels) == ["conda-forge", "nodefaults"]
+    running, developing = (
+        dict(re.findall(r"- ([\w-]+)=([\d.]+)", part)) for part in text.split("# Development")
+    )
+    renamed = {"gmsh": "python-gmsh", "matplotlib": "matplotlib-base"}
+    for pins, wanted in (
+        (running, project["dependencies"]),
+        (developing, set(project["optional-dependencies"]["dev"]) - {"mypy", "ruff"}),
+    ):
+        for requirement in map(Requirement, wanted):
+            assert pins[renamed.get(requirement.name, requirement.name)] in requirement.specifier
 
 
 def test_the_wheel_holds_every_file_of_the_package(tmp_path):
