@@ -19,7 +19,7 @@ import tdt_fem  # first, since it sets one BLAS thread a rank
 import cases
 import finite_differences
 
-from tdt_fem.results.style import panels
+from tdt_fem.results.drawing.style import panels
 
 HERE = Path(__file__).parent
 OUT = Path("out/bench")

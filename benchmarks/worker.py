@@ -17,8 +17,8 @@ import ufl
 from dolfinx import fem, mesh
 from petsc4py import PETSc
 
+from tdt_fem.forms.domain import Domain
 from tdt_fem.geometry.build import build_mesh
-from tdt_fem.solver.domain import Domain
 
 COMM = MPI.COMM_WORLD
 

@@ -6,8 +6,8 @@ The names in `__all__` are the public API. The modules behind them are private.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from tdt_fem.errors import InputError, Interrupted, SetupError, SolverError, TdtError
-from tdt_fem.installation import needs_stack, one_blas_thread
+from tdt_fem.runtime.errors import InputError, Interrupted, SetupError, SolverError, TdtError
+from tdt_fem.runtime.installation import needs_stack, one_blas_thread
 
 if TYPE_CHECKING:
     from tdt_fem.case.case import Case

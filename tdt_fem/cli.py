@@ -13,10 +13,10 @@ from typing import Annotated, Any
 import typer
 
 import tdt_fem
-from tdt_fem.errors import InputError, Interrupted, TdtError
-from tdt_fem.installation import needs_stack
-from tdt_fem.launch import launcher_rank, surest_stderr
-from tdt_fem.terminal import spell_out_symbols
+from tdt_fem.runtime.errors import InputError, Interrupted, TdtError
+from tdt_fem.runtime.installation import needs_stack
+from tdt_fem.runtime.launch import launcher_rank, surest_stderr
+from tdt_fem.runtime.terminal import spell_out_symbols
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -83,7 +83,7 @@ def _rank_zero_only() -> None:
 @app.command()
 def paper(out: Out = Path("out/paper"), overwrite: Overwrite = False, quiet: Quiet = False) -> None:
     """Reproduce every study of the paper: figures, data and thresholds."""
-    from tdt_fem.paper.report import reproduce
+    from tdt_fem.studies.paper.report import reproduce
 
     reproduce(out, overwrite=overwrite, quiet=quiet)
 
@@ -127,9 +127,9 @@ def run(
     started = time.monotonic()
     from mpi4py import MPI
 
-    from tdt_fem.parallel import from_root
+    from tdt_fem.runtime.parallel import from_root
+    from tdt_fem.runtime.stopping import seconds_in
     from tdt_fem.simulation import run as solve
-    from tdt_fem.stopping import seconds_in
 
     seconds = None if max_time is None else seconds_in(max_time, "--max-time")
     solved = from_root(MPI.COMM_WORLD, lambda: _read_case(case, settings))
@@ -169,7 +169,7 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Run a case once for each value, and write one table and one overlay plot."""
-    from tdt_fem.sweep import run_sweep
+    from tdt_fem.studies.sweep import run_sweep
 
     fixed, varied = _assignments(settings, "--set"), _assignments(vary, "--vary")
     run_sweep(case, fixed, varied, out, jobs, quiet)
@@ -185,7 +185,7 @@ def plot(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 @app.command()
 def doctor() -> None:
     """Check DOLFINx, PETSc, MPI, the compiler, Gmsh and rendering."""
-    from tdt_fem.doctor import examine
+    from tdt_fem.studies.doctor import examine
 
     _rank_zero_only()
     if not examine():

@@ -9,25 +9,25 @@ from typing import Any
 from mpi4py import MPI
 
 from tdt_fem.case.case import Case, as_case
-from tdt_fem.errors import InputError, Interrupted, SetupError, SolverError, TdtError
+from tdt_fem.forms.domain import Domain
+from tdt_fem.forms.model import Model
 from tdt_fem.geometry.build import build_mesh
 from tdt_fem.geometry.description import describe, headline
 from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.launch import kills_at_once, last_words, require_matching_launcher
-from tdt_fem.parallel import from_root, no_hang, on_root, together
-from tdt_fem.progress import Reporter, warn
 from tdt_fem.results import checkpoint
 from tdt_fem.results.folder import SUMMARY, clear_plots, locked, read_versioned, require_writable
 from tdt_fem.results.identity import AFTER_FAILURE, require_same_case
+from tdt_fem.results.observer import Observer
 from tdt_fem.results.recorder import Recorder
 from tdt_fem.results.result import Result
-from tdt_fem.solver.domain import Domain
+from tdt_fem.runtime.errors import InputError, Interrupted, SetupError, SolverError, TdtError
+from tdt_fem.runtime.launch import kills_at_once, last_words, require_matching_launcher
+from tdt_fem.runtime.parallel import from_root, no_hang, on_root, together
+from tdt_fem.runtime.progress import Reporter, warn
+from tdt_fem.runtime.stopping import Watch, seconds_in
 from tdt_fem.solver.failure import Abandoned
-from tdt_fem.solver.model import Model
 from tdt_fem.solver.newton import Newton
-from tdt_fem.solver.observer import Observer
 from tdt_fem.solver.stepper import Stepper
-from tdt_fem.stopping import Watch, seconds_in
 
 
 def run(

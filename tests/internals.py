@@ -10,17 +10,17 @@ import ufl
 from dolfinx import fem
 
 from tdt_fem.case.sections import Material
+from tdt_fem.forms.compilation import compile_form
+from tdt_fem.forms.domain import Domain
+from tdt_fem.forms.mechanics import PlaneStrain
+from tdt_fem.forms.model import Model
 from tdt_fem.geometry.build import build_mesh
 from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.solver.compilation import compile_form
-from tdt_fem.solver.domain import Domain
+from tdt_fem.results.observer import Observer
 from tdt_fem.solver.equations import Equations
 from tdt_fem.solver.failure import StepFailure
-from tdt_fem.solver.mechanics import PlaneStrain
-from tdt_fem.solver.model import Model
 from tdt_fem.solver.newton import Newton
 from tdt_fem.solver.nodes import NodalKinetics
-from tdt_fem.solver.observer import Observer
 from tdt_fem.solver.state import Step
 from tdt_fem.solver.stepper import Stepper
 

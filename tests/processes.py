@@ -12,7 +12,7 @@ from pathlib import Path
 
 from support import Outcome
 
-from tdt_fem.processes import child_environment
+from tdt_fem.runtime.processes import child_environment
 
 TIMEOUT = 180  # seconds; enough to compile, and to wait for another test's compiler
 # Open MPI would refuse root and more ranks than cores, pin ranks, and try the network.

@@ -14,7 +14,8 @@ from packaging.requirements import Requirement
 from support import ROOT
 
 import tdt_fem
-from tdt_fem import doctor, installation
+from tdt_fem.runtime import installation
+from tdt_fem.studies import doctor
 
 pytestmark = pytest.mark.installation
 

@@ -1,23 +1,61 @@
-"""Imports run one way through the package."""
+"""Imports run one way through the package, and the tests mirror it."""
 
-import re
+import ast
+import graphlib
 
 from support import ROOT
 
-# Each part imports only from those before it. The modules not named here are helpers for all.
-ORDER = ["physics", "case", "geometry", "solver", "results", "simulation", "sweep", "paper"]
-ORDER += ["doctor", "cli", "__init__", "__main__"]
+PACKAGE = ROOT / "tdt_fem"
+# Each part imports only from those before it.
+PARTS = ["runtime", "physics", "case", "readers", "geometry", "forms", "solver", "results"]
+PARTS += ["simulation", "studies", "cli", "__main__"]
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
+    for path in PACKAGE.rglob("*.py")
+    if path.name != "__init__.py"
+}
 
 
-def level(part):
-    return ORDER.index(part) if part in ORDER else -1
+def imports(path):
+    """The package's modules that a file imports, even inside functions or for annotations."""
+    names = set()
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            names |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+    ours = {name.removeprefix("tdt_fem.") for name in names if name.startswith("tdt_fem.")}
+    return ours & MODULES.keys()
+
+
+GRAPH = {name: imports(path) for name, path in MODULES.items()}
+
+
+def level(module):
+    return PARTS.index(module.partition(".")[0])
 
 
 def test_no_part_imports_from_a_later_one():
-    package, imports = ROOT / "tdt_fem", set()
-    for path in package.rglob("*.py"):
-        part = path.relative_to(package).parts[0].removesuffix(".py")
-        found = re.findall(r"^\s*(?:from|import) tdt_fem\.(\w+)", path.read_text("utf-8"), re.M)
-        imports |= {(part, other) for other in found}
-    assert ("solver", "physics") in imports
-    assert {(part, other) for part, other in imports if level(other) > level(part)} == set()
+    assert "physics.laws" in GRAPH["forms.boundary"]
+    assert [(a, b) for a, others in GRAPH.items() for b in others if level(b) > level(a)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graphlib.TopologicalSorter(GRAPH).prepare()
+
+
+def test_readers_know_nothing_of_cases():
+    reached = {other for name in GRAPH if name.startswith("readers.") for other in GRAPH[name]}
+    assert {name.partition(".")[0] for name in reached} <= {"runtime", "physics", "readers"}
+
+
+def test_one_module_holds_what_dolfinx_has_no_public_form_of():
+    words = ("cpp.", "_cpp_object")
+    users = [n for n, path in MODULES.items() if any(w in path.read_text("utf-8") for w in words)]
+    assert users == ["forms.dolfinx_internals"]
+
+
+def test_the_folders_of_tests_are_parts_of_the_package():
+    folders = {path.parent.name for path in ROOT.glob("tests/*/test_*.py")}
+    assert folders == set(PARTS) - {"cli", "__main__"}

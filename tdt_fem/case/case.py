@@ -22,10 +22,10 @@ from tdt_fem.case.sections import (
     Solver,
     Voronoi,
 )
-from tdt_fem.errors import InputError
 from tdt_fem.physics.kinetics import T_P
 from tdt_fem.physics.laws import LAWS
-from tdt_fem.text import read_text
+from tdt_fem.runtime.errors import InputError
+from tdt_fem.runtime.text import read_text
 
 MAX_CASE_BYTES = 16_000_000
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from tdt_fem.case.parsing import nearest, refuse, shown
 from tdt_fem.case.sections import MAX_STOPS, Interface, Layers, Material, MeshFile, Voronoi
-from tdt_fem.errors import InputError
 from tdt_fem.physics import kinetics, lengths
 from tdt_fem.physics.defect_energy import DEFECT_ENERGIES
 from tdt_fem.physics.laws import LAWS
-from tdt_fem.wording import counted
+from tdt_fem.runtime.errors import InputError
+from tdt_fem.runtime.wording import counted
 
 if TYPE_CHECKING:
     from tdt_fem.case.case import Case

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from tdt_fem.case.sections import GEOMETRIES, SECTIONS, Section
-from tdt_fem.errors import InputError
+from tdt_fem.runtime.errors import InputError
 
 _EXAMPLES = {
     "thickness": '["2.55 um", "2.55 um"]',

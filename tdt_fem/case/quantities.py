@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from tdt_fem.text import NUMBER, parse_number
+from tdt_fem.runtime.text import NUMBER, parse_number
 
 # Factors to SI. The Burgers vector b is a unit too, but its size depends on the material.
 LENGTHS = {"m": 1.0, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}

@@ -1,0 +1,1 @@
+"""Each kind of geometry ends in the same grain mesh."""

@@ -9,9 +9,9 @@ from tdt_fem.case.sections import Layers, Voronoi
 from tdt_fem.geometry import layers
 from tdt_fem.geometry.description import describe
 from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.geometry.outlines.supports import driven_edges
 from tdt_fem.geometry.size_estimate import require_memory
-from tdt_fem.geometry.supports import driven_edges
-from tdt_fem.progress import warn
+from tdt_fem.runtime.progress import warn
 
 MANY_CELLS = 1e6
 
@@ -35,7 +35,7 @@ def build_mesh(case: Case) -> GrainMesh:
             warn(f"Meshing about {cells:,.0f} cells. That takes minutes, and solving takes hours.")
         mesh = voronoi.mesh_voronoi(case, geometry)
     else:
-        from tdt_fem.geometry.files import mesh_from_file
+        from tdt_fem.geometry.imported.mesh_file import mesh_from_file
 
         mesh = mesh_from_file(case, geometry)
     driven_edges(mesh, case.loading)  # refuses loading that this outline cannot take

@@ -8,10 +8,10 @@ import numpy as np
 from tdt_fem.case.case import Case
 from tdt_fem.geometry import doubts
 from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.geometry.outline import outline_report
+from tdt_fem.geometry.outlines.report import outline_report
 from tdt_fem.geometry.size_estimate import memory_bytes
 from tdt_fem.geometry.sizing import boundary_layer_width
-from tdt_fem.wording import counted, figure
+from tdt_fem.runtime.wording import counted, figure
 
 _RESOLUTION = ("boundary_layer_b", "nodes_across_boundary_layer", "boundary_cell_b")
 

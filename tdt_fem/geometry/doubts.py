@@ -7,7 +7,7 @@ import numpy as np
 from tdt_fem.case.case import Case
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.physics.slip_systems import has_tied_pairing, system_angles
-from tdt_fem.wording import counted
+from tdt_fem.runtime.wording import counted
 
 LARGE_STRAIN = 0.3
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tdt_fem.arrays import Floats, Ints
+from tdt_fem.runtime.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from tdt_fem.arrays import Floats
 from tdt_fem.case.case import Case
 from tdt_fem.case.sections import Layers
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.geometry.sizing import Sizing, layer_sizing
+from tdt_fem.runtime.arrays import Floats
 
 
 def estimate_cells(case: Case, layers: Layers) -> float:

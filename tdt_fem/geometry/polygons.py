@@ -16,12 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from tdt_fem.arrays import Floats
-from tdt_fem.errors import SetupError
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.geometry.sizing import Sizing
-from tdt_fem.installation import import_gmsh
-from tdt_fem.processes import child_environment, python_command
+from tdt_fem.runtime.arrays import Floats
+from tdt_fem.runtime.errors import SetupError
+from tdt_fem.runtime.installation import import_gmsh
+from tdt_fem.runtime.processes import child_environment, python_command
 
 Polygons = list[list[int]]
 

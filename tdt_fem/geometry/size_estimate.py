@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from tdt_fem.case.case import Case
 from tdt_fem.case.quantities import MEMORY, to_si
-from tdt_fem.errors import InputError
-from tdt_fem.memory import available_memory
-from tdt_fem.wording import figure
+from tdt_fem.runtime.errors import InputError
+from tdt_fem.runtime.memory import available_memory
+from tdt_fem.runtime.wording import figure
 
 COARSEST_SCALE = 2  # beyond it, too few cells span a pile-up
 PROCESS_BYTES = 2.5e8  # Python with DOLFINx, Gmsh and the compiled forms loaded

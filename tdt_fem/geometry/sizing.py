@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tdt_fem.arrays import Floats
 from tdt_fem.case.case import Case
 from tdt_fem.physics import kinetics, lengths
+from tdt_fem.runtime.arrays import Floats
 
 LOCAL_HARDENING = 0.1  # a typical dτi/dβ, which narrows the pile-up of `local` kinetics
 

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial import Voronoi as Diagram
 
-from tdt_fem.arrays import Floats
 from tdt_fem.case.case import Case
 from tdt_fem.case.sections import Voronoi
-from tdt_fem.errors import SetupError
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.geometry.polygons import Polygons, mesh_polygons
 from tdt_fem.geometry.sizing import plane_sizing
+from tdt_fem.runtime.arrays import Floats
+from tdt_fem.runtime.errors import SetupError
 
 # Edges shorter than this fraction of the mean grain size are collapsed. The fraction does not
 # depend on the cell size, so that refining a mesh leaves its grains as they are.

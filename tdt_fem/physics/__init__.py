@@ -1,0 +1,1 @@
+"""Kinetics, defect energies, laws and slip systems: formulas only."""

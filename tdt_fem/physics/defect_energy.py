@@ -6,7 +6,7 @@ from typing import Any
 
 import ufl
 
-from tdt_fem.errors import InputError
+from tdt_fem.runtime.errors import InputError
 
 
 class DefectEnergy(ABC):

@@ -13,9 +13,9 @@ from typing import Any, ClassVar
 
 import ufl
 
-from tdt_fem.errors import InputError
 from tdt_fem.physics import lengths
 from tdt_fem.physics.defect_energy import DefectEnergy
+from tdt_fem.runtime.errors import InputError
 
 EVENTS = ("P1", "P2", "P3")
 STILL = 1e-12  # a change of m* or j* below this is round-off, not motion

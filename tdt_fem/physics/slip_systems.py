@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tdt_fem.arrays import Floats, Ints
+from tdt_fem.runtime.arrays import Floats, Ints
 
 TIE = 1e-10  # pairings whose misfits differ by less are equally good
 

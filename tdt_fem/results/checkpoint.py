@@ -15,11 +15,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from tdt_fem.arrays import Ints
-from tdt_fem.errors import InputError
-from tdt_fem.files import replacing, sync_folder, write_text
 from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.parallel import on_root, together
 from tdt_fem.results.folder import (
     CHECKPOINT,
     FIELDS,
@@ -29,6 +25,10 @@ from tdt_fem.results.folder import (
     clear_states,
     read_versioned,
 )
+from tdt_fem.runtime.arrays import Ints
+from tdt_fem.runtime.errors import InputError
+from tdt_fem.runtime.files import replacing, sync_folder, write_text
+from tdt_fem.runtime.parallel import on_root, together
 from tdt_fem.solver.state import Progress, State
 
 _MESH = "mesh.npz"

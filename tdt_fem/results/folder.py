@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from tdt_fem.errors import InputError
-from tdt_fem.locks import claim_of, holding, is_held
+from tdt_fem.runtime.errors import InputError
+from tdt_fem.runtime.locks import claim_of, holding, is_held
 
 FORMAT_VERSION = 1  # of results and checkpoints alike
 

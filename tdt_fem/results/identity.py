@@ -9,8 +9,8 @@ import numpy as np
 
 from tdt_fem.case.case import Case, stored_case
 from tdt_fem.case.parsing import shown
-from tdt_fem.errors import InputError
 from tdt_fem.results.folder import CASE, MANIFEST, MESH_ARRAYS, SUMMARY, read_versioned
+from tdt_fem.runtime.errors import InputError
 
 AFTER_FAILURE = "After a failure, "
 COMPANIONS = "geometry.companion_files"  # those that the mesh file includes or refers to
@@ -39,7 +39,7 @@ def identify(case: Case) -> dict[str, Any]:
     tables = case.to_dict()
     geometry = tables["geometry"]
     if "path" in geometry:
-        from tdt_fem.geometry.files.sources import companion_files
+        from tdt_fem.readers.meshes.formats import companion_files
 
         if companions := companion_files(Path(geometry["path"])):
             joint = hashlib.sha256(" ".join(map(_digest, companions)).encode()).hexdigest()

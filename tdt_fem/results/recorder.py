@@ -14,10 +14,6 @@ import numpy as np
 from petsc4py import PETSc
 
 from tdt_fem import __version__
-from tdt_fem.arrays import Table
-from tdt_fem.errors import InputError, SolverError
-from tdt_fem.files import sync, write_text
-from tdt_fem.parallel import from_root, on_root, together
 from tdt_fem.results import checkpoint, vtk
 from tdt_fem.results.folder import (
     CASE,
@@ -29,9 +25,13 @@ from tdt_fem.results.folder import (
     clear_frames,
 )
 from tdt_fem.results.identity import identify
+from tdt_fem.results.observer import Observer
 from tdt_fem.results.result import Result
 from tdt_fem.results.tables import csv_line, read_table, write_table
-from tdt_fem.solver.observer import Observer
+from tdt_fem.runtime.arrays import Table
+from tdt_fem.runtime.errors import InputError, SolverError
+from tdt_fem.runtime.files import sync, write_text
+from tdt_fem.runtime.parallel import from_root, on_root, together
 from tdt_fem.solver.state import Progress, State, Step
 
 

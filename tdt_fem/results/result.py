@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tdt_fem.arrays import Table
-from tdt_fem.errors import InputError
 from tdt_fem.results.folder import CASE, HISTORY, SUMMARY, TABLES, in_use, read_versioned
 from tdt_fem.results.tables import read_table
+from tdt_fem.runtime.arrays import Table
+from tdt_fem.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from tdt_fem.case.case import Case
@@ -67,7 +67,7 @@ class Result:
 
     def plot(self) -> list[Path]:
         """Draw the run into its folder, and return the pictures."""
-        from tdt_fem.results.plots import plot_run
+        from tdt_fem.results.drawing.plots import plot_run
 
         return plot_run(self, self._folder())
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tdt_fem.arrays import Table
-from tdt_fem.files import write_text
+from tdt_fem.runtime.arrays import Table
+from tdt_fem.runtime.files import write_text
 
 
 def csv_line(values: Iterable[Any]) -> str:

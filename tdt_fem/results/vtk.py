@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from tdt_fem.arrays import Floats, Table
-from tdt_fem.files import replacing, write_text
+from tdt_fem.runtime.arrays import Floats, Table
+from tdt_fem.runtime.files import replacing, write_text
 
 _VERTEX, _LINE, _POLYLINE, _TRIANGLE = 1, 3, 4, 5
 

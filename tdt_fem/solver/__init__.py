@@ -1,0 +1,1 @@
+"""The SNES step, the linear solvers and step control."""

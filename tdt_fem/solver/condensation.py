@@ -8,9 +8,9 @@ import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
 
-from tdt_fem.errors import SolverError
+from tdt_fem.forms.mechanics import PlaneStrain
+from tdt_fem.runtime.errors import SolverError
 from tdt_fem.solver.equations import Equations
-from tdt_fem.solver.mechanics import PlaneStrain
 from tdt_fem.solver.options import SolverOptions
 
 FORCING = 0.05  # how far an iterative linear solve reduces the residual

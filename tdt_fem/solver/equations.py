@@ -24,10 +24,10 @@ import ufl
 from dolfinx import fem, la
 from petsc4py import PETSc
 
-from tdt_fem.arrays import Floats
+from tdt_fem.forms.compilation import compile_form
+from tdt_fem.forms.model import Model, assign
 from tdt_fem.physics.kinetics import saturation_density_slope
-from tdt_fem.solver.compilation import compile_form
-from tdt_fem.solver.model import Model, assign
+from tdt_fem.runtime.arrays import Floats
 from tdt_fem.solver.nodes import NodalKinetics
 from tdt_fem.solver.state import Step
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tdt_fem.arrays import Floats
-from tdt_fem.solver.model import Model
+from tdt_fem.forms.model import Model
+from tdt_fem.runtime.arrays import Floats
 
 _REMEDIES = {  # by a phrase of the reason
     "linear solver": 'Set solver.linear = "direct", and remove any solver.petsc_options',

@@ -9,15 +9,15 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from tdt_fem.arrays import Floats
-from tdt_fem.errors import InputError
-from tdt_fem.parallel import reduce
+from tdt_fem.forms.model import Model
 from tdt_fem.physics.laws import EVENTS, STILL
+from tdt_fem.runtime.arrays import Floats
+from tdt_fem.runtime.errors import InputError
+from tdt_fem.runtime.parallel import reduce
 from tdt_fem.solver.condensation import FORCING, Condensation, reason_name
 from tdt_fem.solver.equations import Equations
 from tdt_fem.solver.failure import Abandoned, StepFailure
 from tdt_fem.solver.linear import condensed_options
-from tdt_fem.solver.model import Model
 from tdt_fem.solver.options import SolverOptions
 from tdt_fem.solver.state import State, Step
 

@@ -4,10 +4,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from tdt_fem.arrays import Floats
 from tdt_fem.case.sections import Material
+from tdt_fem.forms.compilation import compile_kernel
 from tdt_fem.physics.kinetics import T0
-from tdt_fem.solver.compilation import compile_kernel
+from tdt_fem.runtime.arrays import Floats
 
 
 class NodalKinetics:

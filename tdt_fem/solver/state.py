@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from tdt_fem.arrays import Floats
+from tdt_fem.runtime.arrays import Floats
 
 
 @dataclass

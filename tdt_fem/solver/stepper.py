@@ -6,10 +6,10 @@ from collections import deque
 
 import numpy as np
 
-from tdt_fem.arrays import Floats
-from tdt_fem.errors import SolverError
-from tdt_fem.parallel import reduce
 from tdt_fem.physics.laws import EVENTS
+from tdt_fem.runtime.arrays import Floats
+from tdt_fem.runtime.errors import SolverError
+from tdt_fem.runtime.parallel import reduce
 from tdt_fem.solver.failure import StepFailure, remedy, worst_place
 from tdt_fem.solver.load_path import SAME, Stop, stops
 from tdt_fem.solver.newton import Newton

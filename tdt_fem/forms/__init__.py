@@ -1,0 +1,1 @@
+"""Spaces and UFL forms: slip, boundaries and mechanics."""

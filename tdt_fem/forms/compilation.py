@@ -1,0 +1,86 @@
+"""Run-time compilation of forms and of the nodal kernel, through the cache."""
+
+import hashlib
+import importlib.util
+import sysconfig
+from collections.abc import Callable
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx.jit
+import ffcx
+import ffcx.naming
+from dolfinx import fem
+
+from tdt_fem.runtime.cache import is_cached, with_entry
+from tdt_fem.runtime.installation import require_compiler
+from tdt_fem.runtime.parallel import on_root, together
+
+_KERNEL = """int update_nodes(const double *, int, int, const double *, const double *,
+    const double *, double *, double *, double *, double *, double *);"""
+
+
+@cache
+def _toolchain() -> str:
+    """All that FFCx tells two builds of one form apart by."""
+    jit = {name: value for name, value in dolfinx.jit.get_options().items() if "cffi" in name}
+    return str([ffcx.get_options(), jit, *sysconfig.get_config_vars("CFLAGS", "SOABI")])
+
+
+def _on_each_rank[T](comm: MPI.Comm, key: str, use: Callable[[Path], T]) -> T:
+    """Rank 0 compiles what is missing, and the others then find it."""
+
+    def build() -> T:
+        try:
+            return with_entry(key, use)
+        except Exception:
+            require_compiler()
+            raise
+
+    built = on_root(comm, lambda: None if is_cached(key) else build())
+    return together(comm, lambda: build() if built is None else built)
+
+
+def compile_form(comm: MPI.Comm, form: Any, entity_maps: Any = None) -> Any:
+    return _on_each_rank(
+        comm,
+        ffcx.naming.compute_signature([form], _toolchain()),
+        lambda folder: fem.form(
+            form, jit_options={"cache_dir": folder}, jit_comm=MPI.COMM_SELF, entity_maps=entity_maps
+        ),
+    )
+
+
+def compile_expression(comm: MPI.Comm, expression: Any, points: Any) -> Any:
+    return _on_each_rank(
+        comm,
+        ffcx.naming.compute_signature([(expression, points)], _toolchain()),
+        lambda folder: fem.Expression(
+            expression, points, MPI.COMM_SELF, jit_options={"cache_dir": folder}
+        ),
+    )
+
+
+def compile_kernel(comm: MPI.Comm) -> Any:
+    """The module built from physics/kinetics.c."""
+    source = files("tdt_fem.physics").joinpath("kinetics.c").read_text(encoding="utf-8")
+    key = hashlib.sha1((source + _toolchain()).encode()).hexdigest()
+    return _on_each_rank(comm, key, lambda folder: _kernel(folder, f"kinetics_{key}", source))
+
+
+def _kernel(folder: Path, name: str, source: str) -> Any:
+    path = folder / (name + sysconfig.get_config_var("EXT_SUFFIX"))
+    if not path.exists():
+        import cffi
+
+        builder = cffi.FFI()
+        builder.cdef(_KERNEL)
+        builder.set_source(name, source, extra_compile_args=["-O2", "-g0"])
+        builder.compile(str(folder))
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None
+    return importlib.util.module_from_spec(spec)

@@ -1,0 +1,1 @@
+"""From a user's mesh file to the grain mesh."""

@@ -1,0 +1,87 @@
+"""The outline of a plane mesh as closed loops: the outer one, and the rim of each hole."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.runtime.arrays import Floats, Ints, cross
+
+Mask = NDArray[np.bool_]
+
+STRAIGHT = 1e-9  # the sine of a turn that is none
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Edges in order, with the solid on their left. Only the outer loop runs anticlockwise."""
+
+    ends: Ints  # (edges, 2) points
+    starts: Floats  # (edges, 2) where each edge begins
+
+    @cached_property
+    def spans(self) -> Floats:
+        return np.roll(self.starts, -1, axis=0) - self.starts
+
+    @cached_property
+    def lengths(self) -> Floats:
+        return np.linalg.norm(self.spans, axis=1)
+
+    @cached_property
+    def area(self) -> float:
+        """The area inside; negative for a hole."""
+        return float(cross(self.starts - self.starts[0], self.spans).sum() / 2)
+
+    @cached_property
+    def corners(self) -> Mask:
+        """The edges that begin with a turn. Refinement adds none."""
+        ahead = self.spans / self.lengths[:, None]
+        behind = np.roll(ahead, 1, axis=0)
+        return (np.abs(cross(behind, ahead)) > STRAIGHT) | ((behind * ahead).sum(axis=1) < 0)
+
+    @cached_property
+    def polygon(self) -> "Loop":
+        """The same loop, with one edge from each corner to the next."""
+        first = self.ends[self.corners, 0]
+        return Loop(np.column_stack([first, np.roll(first, -1)]), self.starts[self.corners])
+
+    def from_polygon(self, chosen: Mask) -> Mask:
+        """The edges that make up the chosen edges of `polygon`."""
+        return chosen[np.cumsum(self.corners) - 1]
+
+
+def outline_loops(mesh: GrainMesh) -> list[Loop]:
+    """The outer loop, and then the holes from the smallest to the largest."""
+    ends, cells = mesh.facets
+    ends, cells = ends[cells[:, 1] < 0], cells[cells[:, 1] < 0, 0]
+    start, end, third = mesh.points[[*ends.T, mesh.cells[cells].sum(axis=1) - ends.sum(axis=1)]]
+    ends = np.where(cross(end - start, third - start)[:, None] > 0, ends, ends[:, ::-1])
+    loops = [Loop(ends[at], mesh.points[ends[at, 0]]) for at in trace(mesh.points, ends)]
+    return sorted(loops, key=lambda loop: -loop.area)
+
+
+def trace(points: Floats, ends: Ints) -> list[Ints]:
+    """The rows of `ends`, which have the solid on their left, in order around each void.
+
+    Where voids touch at a point, an edge is followed by the next one anticlockwise around that
+    point. This keeps to the same void, so that each has a loop of its own.
+    """
+    nodes = ends.ravel()  # edge i leaves at 2 i and arrives at 2 i + 1
+    spokes = points[ends[:, ::-1].ravel()] - points[nodes]
+    order = np.lexsort((np.arctan2(spokes[:, 1], spokes[:, 0]), nodes))
+    around = np.roll(order, -1)
+    first = np.flatnonzero(np.diff(nodes[order], prepend=-1))
+    around[np.append(first[1:], len(order)) - 1] = order[first]
+    following = (around[np.argsort(order)][1::2] // 2).tolist()
+    loops, seen = [], [False] * len(ends)
+    for edge in range(len(ends)):
+        loop = []
+        while not seen[edge]:
+            seen[edge] = True
+            loop.append(edge)
+            edge = following[edge]
+        if loop:
+            loops.append(np.array(loop))
+    return loops

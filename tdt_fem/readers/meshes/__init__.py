@@ -1,0 +1,1 @@
+"""A reader for each mesh format gives a `FileMesh`; `formats` lists them."""

@@ -1,0 +1,68 @@
+"""What every reader of meshes returns, and the limits that they share."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from tdt_fem.readers.faults import Fault
+from tdt_fem.runtime.arrays import Floats, Ints
+from tdt_fem.runtime.text import decode
+
+MAX_MESH_BYTES = 1_000_000_000  # of a file, and of what it unpacks to
+MAX_CELLS = 10_000_000
+MAX_SETS = 1_000_000
+NO_GRAIN = -1
+# By the number of a cell's corners, which of its nodes stand for them. With one corner repeated,
+# a triangle is a quadrilateral and a wedge a brick.
+CORNERS = {
+    1: [0],
+    2: [0, 1],
+    3: [0, 1, 2, 2],
+    4: [0, 1, 2, 3],
+    6: [0, 1, 2, 2, 3, 4, 5, 5],
+    8: [0, 1, 2, 3, 4, 5, 6, 7],
+}
+
+
+def solid(kind: str) -> Fault:
+    return Fault(
+        f"the mesh is 3D ({kind}). The model is plane: mesh a 2D section instead, or one layer "
+        "of bricks or wedges along z"
+    )
+
+
+@dataclass(frozen=True)
+class Source:
+    """A mesh file, and what the case says about it."""
+
+    path: Path
+    data: bytes
+    grain_tag: str | None = None
+    grains: int | None = None  # how many the case gives angles for
+
+    @property
+    def text(self) -> str:
+        return decode(self.data, self.path)
+
+
+@dataclass
+class FileMesh:
+    """A mesh as its file has it. Nodes are named by the file's ids throughout."""
+
+    node_ids: Ints  # (nodes,)
+    points: Floats  # (nodes, 3)
+    cell_ids: Ints  # (cells,) for messages
+    corners: Ints  # (cells, 4), or (cells, 8) for solids; see CORNERS
+    grains: Ints  # (cells,) the user's ids, or NO_GRAIN
+    # Positions of higher-order cells, with their nodes that are no corners: (n,) and (n, nodes).
+    further_nodes: list[tuple[Ints, Ints]] = field(default_factory=list)
+    line_sets: dict[str, Ints] = field(default_factory=dict)  # (lines, 2)
+    node_sets: dict[str, Ints] = field(default_factory=dict)
+    faces: Ints = field(default_factory=lambda: np.zeros((0, 4), int))  # plane cells beside solids
+    face_sets: dict[str, Ints] = field(default_factory=dict)  # (faces, 4)
+    neper: dict[str, bytes] = field(default_factory=dict)  # the sections on orientations
+    grain_names: dict[int, str] = field(default_factory=dict)  # by id, where the file names them
+    id_doubt: str = ""  # why the ids may not be those that the user's angles go by, as a sentence
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # whatever puts the result in doubt

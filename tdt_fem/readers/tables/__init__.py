@@ -1,0 +1,1 @@
+"""Tables of orientations; `orientation_table` is the way in."""

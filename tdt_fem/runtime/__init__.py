@@ -1,0 +1,1 @@
+"""Errors, ranks, locks, the cache and progress: no physics."""

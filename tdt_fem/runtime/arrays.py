@@ -1,0 +1,38 @@
+"""The array types of annotations, and small operations on arrays of indices."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Table = dict[str, NDArray[Any]]  # columns by name
+
+
+def grouped(labels: Ints, values: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each label, ascending, with its rows of `values`."""
+    order = np.argsort(labels, kind="stable")
+    distinct, starts = np.unique(labels[order], return_index=True)
+    return zip(distinct.tolist(), np.split(values[order], starts[1:]), strict=False)
+
+
+def ranks(counts: Ints) -> Ints:
+    """0, 1, ..., count - 1 for each count in turn."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def sides(triangles: Ints) -> Ints:
+    """(cells, 3, 2): side i runs from corner i to the next."""
+    return np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=-1)
+
+
+def edge_keys(ends: Ints) -> Ints:
+    """One number for each pair of points, whichever comes first."""
+    return (ends.min(axis=-1).astype(np.int64) << 32) + ends.max(axis=-1)
+
+
+def cross(first: Floats, second: Floats) -> Floats:
+    """Of vectors in the plane."""
+    return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
