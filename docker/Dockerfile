@@ -1,23 +1,19 @@
 # Build from the project's root: docker build -f docker/Dockerfile -t tdt-fem .
-# BASE is Debian or Ubuntu. If its python3 imports DOLFINx, that DOLFINx and its MPI are used.
+# BASE is Debian or Ubuntu. If its python3 finds DOLFINx, that DOLFINx and its MPI are used, and
+# otherwise environment.yml is installed. MICROMAMBA is any image that holds /bin/micromamba.
 ARG BASE=debian:13-slim
+ARG MICROMAMBA=mambaorg/micromamba:2
+FROM ${MICROMAMBA} AS micromamba
+
 FROM ${BASE}
 USER root
 
-COPY docker/packages.txt /opt/build/
-RUN python=$(python3 -c 'import ensurepip, os, sysconfig; \
-os.stat(sysconfig.get_path("include") + "/Python.h")' 2>/dev/null \
-        || echo python3-venv python3-dev) \
-    && apt-get update -qq \
-    && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-        $python $(grep -v '^#' /opt/build/packages.txt) >/dev/null \
-    && apt-get clean && rm -rf /var/lib/apt/lists/*
-
 # The optional secret is a certificate bundle, for a proxy that signs with its own.
-COPY pyproject.toml constraints.txt docker/install_dependencies.py /opt/build/
+COPY environment.yml pyproject.toml scripts/conda-specs.sh docker/packages.txt \
+    docker/install-stack.sh docker/install_dependencies.py /opt/build/
 RUN --mount=type=secret,id=ca \
-    if [ -s /run/secrets/ca ]; then export PIP_CERT=/run/secrets/ca; fi \
-    && python3 /opt/build/install_dependencies.py /opt/venv
+    --mount=type=bind,from=micromamba,source=/bin/micromamba,target=/mnt/micromamba \
+    sh /opt/build/install-stack.sh
 
 ENV PATH=/opt/venv/bin:$PATH \
     TDT_FEM_CACHE=/var/cache/tdt-fem/forms \
@@ -28,16 +24,18 @@ ENV PATH=/opt/venv/bin:$PATH \
 COPY tdt_fem /opt/build/tdt_fem
 COPY LICENSE docker/compile_forms.py /opt/build/
 RUN cd /opt/build && touch README.md \
-    && pip install --quiet --no-cache-dir --no-index --no-deps --no-build-isolation --compile . \
+    && pip install --quiet --root-user-action=ignore --no-cache-dir --no-index --no-deps \
+        --no-build-isolation --compile . \
     && cd / && python -P /opt/build/compile_forms.py \
-    && find "$TDT_FEM_CACHE" -name '*.o' -delete \
     && chmod -R a+rwX /var/cache/tdt-fem \
     && rm -rf /opt/build
 
 COPY demos /opt/tdt-fem/demos
 COPY meshes /opt/tdt-fem/meshes
 COPY README.md LICENSE CITATION.cff docker/entrypoint.sh /opt/tdt-fem/
-RUN chmod -R a+rX /opt/tdt-fem \
+RUN tdt-fem --help | sed -n '/^Commands:/,$s/^  \([^ ][^ ]*\).*/\1/p' >/opt/tdt-fem/commands \
+    && grep -qx run /opt/tdt-fem/commands \
+    && chmod -R a+rX /opt/tdt-fem \
     && { getent passwd 1000 >/dev/null || useradd --uid 1000 tdt; } \
     && install -d -o 1000 -g 1000 /out
 

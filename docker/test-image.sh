@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Builds the image and uses it as a user would: with Docker where an engine answers, else with
-# buildah, as root. BASE picks the base, IMAGE the tag, and DEMOS=1 runs every demo too.
+# buildah, as root. BASE and MICROMAMBA pick the images to build from, and IMAGE the tag.
+# DEMOS=1 runs every demo too.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -25,18 +26,31 @@ bootstrap() {
     podman import --quiet "$work/base.tar" "$1"
 }
 
+# An image that holds this machine's micromamba, in place of the one that cannot be pulled.
+stand_in() {
+    mkdir -p "$work/micromamba/bin"
+    cp "$(command -v micromamba)" "$work/micromamba/bin" \
+        || fail "micromamba is not on the PATH. Install it, or set MICROMAMBA to an image with it."
+    tar -C "$work/micromamba" -cf "$work/micromamba.tar" .
+    podman import --quiet "$work/micromamba.tar" "$1"
+}
+
 options=(-f docker/Dockerfile -t "$image")
 certificates=${PIP_CERT:-/etc/ssl/certs/ca-certificates.crt}
 [ ! -f "$certificates" ] || options+=(--secret "id=ca,src=$certificates")
 
 # in_image [--user UID:GID] [COMMAND...] is docker run with $out mounted on /out.
+# With locked=1 it has no capabilities, and can write nowhere else.
+locked=
 if docker info >/dev/null 2>&1; then
     step "Building with Docker"
-    docker build "${options[@]}" ${BASE:+--build-arg "BASE=$BASE"} .
+    docker build "${options[@]}" ${BASE:+--build-arg "BASE=$BASE"} \
+        ${MICROMAMBA:+--build-arg "MICROMAMBA=$MICROMAMBA"} .
     in_image() {
         local user=()
         if [ "${1:-}" = --user ]; then user=(--user "$2") && shift 2; fi
-        docker run --rm ${user[@]+"${user[@]}"} -v "$out:/out" "$image" "$@"
+        docker run --rm ${user[@]+"${user[@]}"} ${locked:+--cap-drop=ALL --read-only} \
+            -v "$out:/out" "$image" "$@"
     }
     # There the user is root inside, and any other uid is a stranger to the folder.
     rootless=$(docker info | grep -c rootless || true)
@@ -51,8 +65,19 @@ else
         BASE=localhost/trixie:local
         podman image exists "$BASE" || bootstrap "$BASE"
     fi
-    buildah bud --pull=never --layers --isolation chroot --build-arg "BASE=$BASE" "${options[@]}" .
+    if [ -z "${MICROMAMBA:-}" ]; then
+        MICROMAMBA=localhost/micromamba:local
+        podman image exists "$MICROMAMBA" || stand_in "$MICROMAMBA"
+    fi
+    buildah bud --pull=never --layers --isolation chroot --build-arg "BASE=$BASE" \
+        --build-arg "MICROMAMBA=$MICROMAMBA" "${options[@]}" .
     container=$(buildah from --pull=never "$image")
+    # buildah has no --read-only, so the root's folders are mounted over themselves.
+    root=$(buildah mount "$container")
+    restrictions=(--cap-drop=ALL)
+    for folder in home opt root srv tmp usr var; do
+        restrictions+=(-v "$root/$folder:/$folder:ro")
+    done
     # buildah run ignores the image's entrypoint and command, so they are spelt out.
     configured() { buildah inspect --format "{{range .OCIv1.Config.$1}}{{.}} {{end}}" "$container"; }
     read -ra entrypoint <<<"$(configured Entrypoint)"
@@ -61,8 +86,8 @@ else
         local user=()
         if [ "${1:-}" = --user ]; then user=(--user "$2") && shift 2; fi
         [ $# -gt 0 ] || set -- "${default[@]}"
-        buildah run --isolation chroot "${user[@]}" -v "$out:/out" "$container" -- \
-            "${entrypoint[@]}" "$@" </dev/null
+        buildah run --isolation chroot "${user[@]}" ${locked:+"${restrictions[@]}"} \
+            -v "$out:/out" "$container" -- "${entrypoint[@]}" "$@" </dev/null
     }
     rootless=0
 fi
@@ -79,21 +104,39 @@ as_user=(--user "$uid:$gid")
 precompiled=(sh -ec 'before=$(ls "$TDT_FEM_CACHE"); "$@"
     [ "$before" = "$(ls "$TDT_FEM_CACHE")" ] || { echo "Forms were not compiled ahead."; exit 1; }' -)
 
+examine() {
+    in_image "$@" doctor | tee "$work/doctor"
+    ! grep -qv '^ok' "$work/doctor" || fail "doctor found a part missing."
+}
+
 step "doctor"
-in_image doctor | tee "$work/doctor"
-! grep -qv '^ok' "$work/doctor" || fail "doctor found a part missing."
+examine
 
 step "The default command, without --user"
 in_image
 
-step "A polycrystal on two ranks, with --user"
+step "With --user, no capabilities and a read-only root: doctor, and a polycrystal on two ranks"
+locked=1
+# shellcheck disable=SC2016
+in_image "${as_user[@]}" sh -c '[ ! -w /tmp ] && [ ! -w /var/cache/tdt-fem/forms ] \
+    && grep -q "^CapEff:.0*$" /proc/self/status' || fail "The container is not restricted."
+examine "${as_user[@]}"
 in_image "${as_user[@]}" sh -c 'tdt-fem init polycrystal > polycrystal.toml'
 in_image "${as_user[@]}" "${precompiled[@]}" \
     mpiexec -n 2 tdt-fem run polycrystal.toml --out polycrystal
 
-step "The bicrystal, and a form that is not compiled ahead"
-in_image sh -c 'tdt-fem init bicrystal > bicrystal.toml'
+step "The same as root, in a folder that anyone may write to: a form that is not compiled ahead"
+in_image init bicrystal >"$work/bicrystal.toml"
 short=(tdt-fem run bicrystal.toml --set 'loading.shear=[0.001]' --no-plots --quiet)
+install -d -m 777 "$work/open"
+install -m 644 "$work/bicrystal.toml" "$work/open"
+out=$work/open in_image "${short[@]}" --set mesh.degree=2 --out degree_2
+# Otherwise only root could remove what it has made.
+out=$work/open in_image find . -mindepth 1 -user 0 -type d -exec chmod a+rwx {} +
+locked=
+
+step "The bicrystal, and a form that is not compiled ahead, without restrictions"
+in_image sh -c 'tdt-fem init bicrystal > bicrystal.toml'
 in_image "${precompiled[@]}" "${short[@]}" --out bicrystal
 in_image "${short[@]}" --set mesh.degree=2 --out degree_2
 

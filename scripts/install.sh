@@ -10,6 +10,8 @@ venv=${VENV:-.venv}
 case $venv in /*) ;; *) venv=$PWD/$venv ;; esac
 venv=${venv%/}
 python=$venv/bin/python
+# An environment is never built on the Python of the one that it replaces.
+PATH=$(printf '%s\n' "$PATH" | tr : '\n' | grep -vxF "$venv/bin" | paste -s -d : -)
 
 # Prints conda-mpich, conda-openmpi, wheel or bounds, and nothing for anyone else's folder.
 kind_of() {
