@@ -14,8 +14,11 @@ if TYPE_CHECKING:
     from tdt_fem.geometry.build import check
     from tdt_fem.physics.defect_energy import DefectEnergy, register_defect_energy
     from tdt_fem.physics.laws import BoundaryLaw, BoundaryPoint, Response, register_law
-    from tdt_fem.results.result import Result, load
+    from tdt_fem.results.loading import load
+    from tdt_fem.results.result import Result
+    from tdt_fem.results.sweep_result import Sweep
     from tdt_fem.simulation import run
+    from tdt_fem.studies.sweep.study import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,12 +32,14 @@ __all__ = [
     "Result",
     "SetupError",
     "SolverError",
+    "Sweep",
     "TdtError",
     "check",
     "load",
     "register_defect_energy",
     "register_law",
     "run",
+    "sweep",
 ]
 
 # Imported on first use, so that --help is instant and results open without DOLFINx.
@@ -43,8 +48,11 @@ _MODULES = {
     "geometry.build": ["check"],
     "physics.defect_energy": ["DefectEnergy", "register_defect_energy"],
     "physics.laws": ["BoundaryLaw", "BoundaryPoint", "Response", "register_law"],
-    "results.result": ["Result", "load"],
+    "results.loading": ["load"],
+    "results.result": ["Result"],
+    "results.sweep_result": ["Sweep"],
     "simulation": ["run"],
+    "studies.sweep.study": ["sweep"],
 }
 
 one_blas_thread()

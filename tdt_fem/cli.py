@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 import tdt_fem
-from tdt_fem.runtime.errors import InputError, Interrupted, TdtError
+from tdt_fem.runtime.errors import InputError, Interrupted, TdtError, argument, naming_flags
 from tdt_fem.runtime.installation import needs_stack
 from tdt_fem.runtime.launch import launcher_rank, surest_stderr
 from tdt_fem.runtime.terminal import spell_out_symbols
@@ -68,11 +68,14 @@ def _assignments(texts: list[str] | None, option: str) -> dict[str, str]:
     return pairs
 
 
-def _read_case(path: Path, settings: list[str] | None) -> Any:
-    from tdt_fem.case.case import Case, parse_value
+def _changes(settings: list[str] | None) -> dict[str, Any]:
+    from tdt_fem.case.case import parse_value
 
-    changes = {key: parse_value(text) for key, text in _assignments(settings, "--set").items()}
-    return Case.from_file(path, changes)
+    return {key: parse_value(text) for key, text in _assignments(settings, "--set").items()}
+
+
+def _read_case(path: Path, settings: list[str] | None) -> Any:
+    return tdt_fem.Case.from_file(path, _changes(settings))
 
 
 def _rank_zero_only() -> None:
@@ -169,17 +172,61 @@ def sweep(
     quiet: Quiet = False,
 ) -> None:
     """Run a case once for each value, and write one table and one overlay plot."""
-    from tdt_fem.studies.sweep import run_sweep
+    from tdt_fem.studies.sweep.grid import typed_values
+    from tdt_fem.studies.sweep.study import run_sweep
 
-    fixed, varied = _assignments(settings, "--set"), _assignments(vary, "--vary")
-    run_sweep(case, fixed, varied, out, jobs, quiet)
+    varied = {key: typed_values(text) for key, text in _assignments(vary, "--vary").items()}
+    if failure := run_sweep(case, _changes(settings), varied, out, jobs, quiet)[1]:
+        raise failure
 
 
 @app.command()
-def plot(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
-    """Draw a finished or interrupted run."""
+def plot(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a sweep.")],
+    fields: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,...", help="Draw only these, as in stress,rho_g."),
+    ] = None,
+    frame: Annotated[
+        int | None, typer.Option(metavar="N", help="The frame to draw, from 0; -1 is the last.")
+    ] = None,
+    gamma: Annotated[
+        float | None, typer.Option(metavar="STRAIN", help="Draw the last frame at this strain.")
+    ] = None,
+    color_range: Annotated[
+        str | None,
+        typer.Option(
+            "--color-range",
+            "--colour-range",
+            metavar="LOW,HIGH",
+            help="The ends of the colour bar, in its units. Needs --fields.",
+        ),
+    ] = None,
+    format: Annotated[str, typer.Option(metavar="png|pdf|svg", help="The kind of file.")] = "png",
+    dpi: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Dots an inch: 160 for PNG, else 300, by default."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Another folder for the files.")
+    ] = None,
+    names: Annotated[bool, typer.Option("--list", help="Print the names for --fields.")] = False,
+) -> None:
+    """Draw a run, finished or not, or a sweep."""
     _rank_zero_only()
-    print("\n".join(map(str, tdt_fem.load(folder).plot())))
+    result = tdt_fem.load(folder)
+    of_a_run: dict[str, Any] = {"fields": fields, "frame": frame, "gamma": gamma}
+    of_a_run |= {"color_range": color_range, "list": names or None}
+    given = {name: value for name, value in of_a_run.items() if value is not None}
+    if given and isinstance(result, tdt_fem.Sweep):
+        raise InputError(
+            f"{argument(next(iter(given)))} is for one run, and {folder} holds a sweep. "
+            "Name the folder of one of its members."
+        )
+    if names and isinstance(result, tdt_fem.Result):
+        print("\n".join(result.figures))
+    else:
+        print("\n".join(map(str, result.plot(format=format, dpi=dpi, out=out, **given))))
 
 
 @app.command()
@@ -195,7 +242,7 @@ def doctor() -> None:
 def main() -> None:
     spell_out_symbols()
     try:
-        with needs_stack():
+        with needs_stack(), naming_flags():
             app(prog_name="tdt-fem")
     except Exception as error:
         if os.environ.get("TDT_FEM_DEBUG"):

@@ -15,12 +15,20 @@ from tdt_fem.geometry.build import build_mesh
 from tdt_fem.geometry.description import describe, headline
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.results import checkpoint
-from tdt_fem.results.folder import SUMMARY, clear_plots, locked, read_versioned, require_writable
+from tdt_fem.results.folder import SUMMARY, locked, read_versioned, require_writable
 from tdt_fem.results.identity import AFTER_FAILURE, require_same_case
 from tdt_fem.results.observer import Observer
+from tdt_fem.results.plot_files import clear_plots
 from tdt_fem.results.recorder import Recorder
 from tdt_fem.results.result import Result
-from tdt_fem.runtime.errors import InputError, Interrupted, SetupError, SolverError, TdtError
+from tdt_fem.runtime.errors import (
+    InputError,
+    Interrupted,
+    SetupError,
+    SolverError,
+    TdtError,
+    argument,
+)
 from tdt_fem.runtime.launch import kills_at_once, last_words, require_matching_launcher
 from tdt_fem.runtime.parallel import from_root, no_hang, on_root, together
 from tdt_fem.runtime.progress import Reporter, warn
@@ -43,7 +51,7 @@ def run(
 ) -> Result:
     """Solve a case, or a case file, on all ranks of `comm`. Each rank gets the result.
 
-    Files, fields and plots are written only if `out` names a folder. `resume` goes on from its
+    Files and plots are written only if `out` names a folder. `resume` goes on from its
     checkpoint, and `overwrite` replaces the run in it. `max_time`, in seconds or such as "4 h",
     stops the run with a checkpoint before that much wall time is over. Failures raise a `TdtError`.
     """
@@ -55,7 +63,10 @@ def run(
     folder = None if out is None else Path(out).absolute()
     with no_hang(comm), ExitStack() as stack:
         if resume and (overwrite or folder is None):
-            raise InputError("--resume needs --out, and cannot go with --overwrite.")
+            raise InputError(
+                f"{argument('resume', True)} needs {argument('out')}, and cannot go with "
+                f"{argument('overwrite', True)}."
+            )
         solved = case if isinstance(case, Case) else from_root(comm, lambda: as_case(case))
         manifest, changes = None, []
         if folder:
@@ -141,7 +152,9 @@ def _solve(stepper: Stepper, recorder: Recorder, reporter: Reporter, watch: Watc
             recorder.finish(
                 "failed" if isinstance(error, SolverError) else "interrupted", str(error)
             )
-        advice = "" if isinstance(error, SolverError) else " Go on with --resume."
+        advice = (
+            "" if isinstance(error, SolverError) else f" Go on with {argument('resume', True)}."
+        )
         error.args = (f"{error}{kept}{advice if kept else ''}",)
         raise
     for option in stepper.newton.options.unused() if stepper.newton.iterations else ():
@@ -181,7 +194,7 @@ def _step_with_checkpoints(
                     recorder.add_checkpoint(stepper.progress)
                 leave(
                     f"Error: A kill stopped the run at strain {strain:.6g} or later. That strain's "
-                    f"checkpoint is in {recorder.folder}. Go on with --resume."
+                    f"checkpoint is in {recorder.folder}. Go on with {argument('resume', True)}."
                 )
             if stop:
                 raise watch.error(stop, strain)

@@ -4,9 +4,14 @@ import re
 import runpy
 
 import matplotlib
+import nbformat
 import numpy as np
 import pytest
+from jupyter_client import AsyncKernelManager
+from nbclient import NotebookClient
 from support import ROOT
+
+from tdt_fem.runtime.processes import child_environment
 
 
 def falls(values):
@@ -67,3 +72,20 @@ def test_demo(name, monkeypatch, tmp_path, capsys):
     lines = capsys.readouterr().out.splitlines()
     CHECKS[name](*([float(text) for text in re.findall(number, line)] for line in lines))
     assert (tmp_path / "out" / name / f"{name}.png").stat().st_size > 10_000
+
+
+def test_the_notebook_runs_and_shows_its_figures_inline(tmp_path, tmp_path_factory):
+    notebook = nbformat.read(ROOT / "demos/tour.ipynb", as_version=4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert not any(cell.outputs for cell in cells)
+    sockets = tmp_path_factory.mktemp("kernel") / "k"
+    kernel = AsyncKernelManager(transport="ipc", ip=str(sockets))
+    kernel.kernel_spec_manager.kernel_dirs = []  # this Python, whatever kernels the user has
+    client = NotebookClient(notebook, kernel, timeout=400)
+    client.execute(cwd=tmp_path, env=child_environment(), cleanup_kc=True)
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
+    kinds = [kind for output in outputs for kind in output.get("data", ())]
+    assert kinds.count("image/png") == sum(".figure(" in cell.source for cell in cells) == 4
+    assert kinds.count("text/html") == 2
+    assert not list(tmp_path.iterdir())

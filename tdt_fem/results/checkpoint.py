@@ -26,7 +26,7 @@ from tdt_fem.results.folder import (
     read_versioned,
 )
 from tdt_fem.runtime.arrays import Ints
-from tdt_fem.runtime.errors import InputError
+from tdt_fem.runtime.errors import InputError, argument
 from tdt_fem.runtime.files import replacing, sync_folder, write_text
 from tdt_fem.runtime.parallel import on_root, together
 from tdt_fem.solver.state import Progress, State
@@ -40,7 +40,8 @@ def _reading(folder: Path) -> Iterator[None]:
         yield
     except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(
-            f"The checkpoint in {folder} is damaged ({error}). Start again with --overwrite."
+            f"The checkpoint in {folder} is damaged ({error}). "
+            f"Start again with {argument('overwrite', True)}."
         ) from None
 
 

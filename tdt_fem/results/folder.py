@@ -8,25 +8,28 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from tdt_fem.runtime.errors import InputError
+from tdt_fem.results.plot_files import PLOTS
+from tdt_fem.runtime.errors import InputError, argument
 from tdt_fem.runtime.locks import claim_of, holding, is_held
 
 FORMAT_VERSION = 1  # of results and checkpoints alike
 
 SUMMARY, HISTORY, CASE = "summary.json", "history.csv", "case.toml"
-FIELDS, PLOTS, CHECKPOINT = "fields", "plots", "checkpoint"
+FIELDS, CHECKPOINT = "fields", "checkpoint"
 MANIFEST = f"{CHECKPOINT}/manifest.json"
 MESH_ARRAYS = ("points", "cells", "cell_grain", "grain_ids", "angles")  # in the checkpoint
 _LOCK = ".lock"
 # The manifest goes first, so that a folder half cleared is never resumed.
-_CONTENTS = (MANIFEST, CHECKPOINT, HISTORY, CASE, FIELDS, PLOTS, "bulk.pvd", "boundaries.pvd")
+_CONTENTS = (MANIFEST, CHECKPOINT, HISTORY, CASE, FIELDS, "bulk.pvd", "boundaries.pvd")
 _OWN_FILES = {
     CHECKPOINT: r"manifest\.json|(mesh|state_\d+_\d+_of_\d+)\.npz",
     FIELDS: r"(bulk|boundaries)_\d+(_\d+)?\.p?vtu",
-    PLOTS: r"(stress_strain|densities|profiles|grains|displacement|stress|accumulated_slip|chi"
-    r"|rho_[rg]|boundary_state|(slip|tau_[ib]|boundary_mean_slip|boundary_jump)(_\d)?)\.png",
 }
 TABLES = ("grains.csv", "boundaries.csv")
+
+
+def another_folder() -> str:
+    return f"Choose another folder for {argument('out')}"
 
 
 @contextmanager
@@ -39,12 +42,12 @@ def locked(folder: Path) -> Iterator[None]:
             had = stack.enter_context(holding(folder / _LOCK))
         except OSError as error:
             raise InputError(
-                f"The results cannot go to {folder}: {error.strerror}. Choose another --out."
+                f"The results cannot go to {folder}: {error.strerror}. {another_folder()}."
             ) from None
         claim = claim_of(folder / _LOCK)
         if not had:
             raise InputError(
-                f"Another run is writing to {folder}. Wait for it, or choose another --out."
+                f"Another run is writing to {folder}. {another_folder()}, or wait for it."
                 + f" If you are sure that it has ended, delete {claim}." * claim.exists()
             )
         try:
@@ -60,7 +63,7 @@ def in_use(folder: Path) -> bool:
 
 def require_writable(folder: Path, may_replace: bool) -> None:
     """Refuse a folder where a run would destroy something that it was not told to."""
-    present = [name for name in (SUMMARY, *_CONTENTS, *TABLES) if (folder / name).exists()]
+    present = [name for name in (SUMMARY, *_CONTENTS, PLOTS, *TABLES) if (folder / name).exists()]
     if not present:
         return
     try:
@@ -68,26 +71,22 @@ def require_writable(folder: Path, may_replace: bool) -> None:
     except InputError:
         raise InputError(
             f"{folder} holds {present[0]}, which a run would replace, but no run that this "
-            "version can read. Choose another --out."
+            f"version can read. {another_folder()}."
         ) from None
     if not may_replace:
         raise InputError(
-            f"{folder} already holds a run. Choose another --out, go on with --resume, "
-            "or replace it with --overwrite."
+            f"{folder} already holds a run. {another_folder()}, go on with "
+            f"{argument('resume', True)}, or replace it with {argument('overwrite', True)}."
         )
 
 
 def clear(folder: Path) -> None:
-    """Remove an earlier run's files, and no others. Its summary is left to be replaced."""
+    """Remove an earlier run's data, and no other files. Its summary is left to be replaced."""
     for name in (*_CONTENTS, *TABLES):
         if name in _OWN_FILES:
             _clear_subfolder(folder, name)
         else:
             (folder / name).unlink(missing_ok=True)
-
-
-def clear_plots(folder: Path) -> None:
-    _clear_subfolder(folder, PLOTS)
 
 
 def clear_frames(folder: Path, first: int) -> None:

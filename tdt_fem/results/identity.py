@@ -9,12 +9,19 @@ import numpy as np
 
 from tdt_fem.case.case import Case, stored_case
 from tdt_fem.case.parsing import shown
-from tdt_fem.results.folder import CASE, MANIFEST, MESH_ARRAYS, SUMMARY, read_versioned
+from tdt_fem.results.folder import (
+    CASE,
+    MANIFEST,
+    MESH_ARRAYS,
+    SUMMARY,
+    another_folder,
+    read_versioned,
+)
 from tdt_fem.runtime.errors import InputError
 
 AFTER_FAILURE = "After a failure, "
 COMPANIONS = "geometry.companion_files"  # those that the mesh file includes or refers to
-_INPUT_FILES = ("path", "orientations")
+INPUT_FILES = ("path", "orientations")
 _NO_EFFECT_ON_RESULTS = ("output.checkpoint_seconds", "solver.memory_limit")
 
 
@@ -44,7 +51,7 @@ def identify(case: Case) -> dict[str, Any]:
         if companions := companion_files(Path(geometry["path"])):
             joint = hashlib.sha256(" ".join(map(_digest, companions)).encode()).hexdigest()
             geometry[COMPANIONS.partition(".")[2]] = joint[:16]
-    for key in _INPUT_FILES:
+    for key in INPUT_FILES:
         if (name := geometry.get(key)) and (digest := _digest(Path(name))):
             geometry[key] = f"a file with SHA-256 {digest[:16]}"
     return {
@@ -90,7 +97,7 @@ def require_same_case(folder: Path, case: Case) -> list[str]:
     if refused:
         raise InputError(
             "\n  ".join([f"The run in {folder} is of another case:", *refused])
-            + "\nOnly the load path may grow. Undo the change, or choose another --out."
+            + f"\nOnly the load path may grow. {another_folder()}, or undo the change."
         )
     return [f"{AFTER_FAILURE}{text}." for text in differences.values()]
 

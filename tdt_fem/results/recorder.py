@@ -24,12 +24,14 @@ from tdt_fem.results.folder import (
     clear,
     clear_frames,
 )
+from tdt_fem.results.frames import KeptFrames
 from tdt_fem.results.identity import identify
 from tdt_fem.results.observer import Observer
+from tdt_fem.results.plot_files import clear_plots
 from tdt_fem.results.result import Result
 from tdt_fem.results.tables import csv_line, read_table, write_table
 from tdt_fem.runtime.arrays import Table
-from tdt_fem.runtime.errors import InputError, SolverError
+from tdt_fem.runtime.errors import InputError, SolverError, argument
 from tdt_fem.runtime.files import sync, write_text
 from tdt_fem.runtime.parallel import from_root, on_root, together
 from tdt_fem.solver.state import Progress, State, Step
@@ -49,6 +51,7 @@ class Recorder:
         self.events: dict[str, float] = {}
         self.tables: dict[str, Table] = {}
         self.iterations: dict[str, int] = {}  # since this process started
+        self._kept = KeptFrames(self.comm)  # if there is no folder
         self._identity = from_root(self.comm, lambda: identify(self.case))
         self._started = time.monotonic()
 
@@ -56,6 +59,7 @@ class Recorder:
         """Begin a new run, in place of any earlier one."""
 
         def prepare(folder: Path) -> None:
+            clear_plots(folder)
             self._write_summary(folder, "running")
             clear(folder)
             (folder / FIELDS).mkdir(exist_ok=True)
@@ -75,7 +79,7 @@ class Recorder:
             if len(history.get("gamma", ())) < manifest["rows"]:
                 raise InputError(
                     f"{folder / HISTORY} is damaged or has lost rows, so the run cannot be "
-                    "resumed. Start again with --overwrite."
+                    f"resumed. Start again with {argument('overwrite', True)}."
                 )
             history = {name: column[: manifest["rows"]] for name, column in history.items()}
             columns = (column.tolist() for column in history.values())
@@ -126,15 +130,18 @@ class Recorder:
         self._on_root(write)
 
     def add_frame(self, state: State) -> None:
-        if self.folder is None:
-            return
         frame = {"time": state.totals["time"], "gamma": state.gamma}
-        for series, fields in (
-            ("bulk", self.observer.bulk_fields),
-            ("boundaries", self.observer.boundary_fields),
-        ):
+        grids = {
+            "bulk": vtk.Grid.of_cells(*self.observer.bulk_fields(state)),
+            "boundaries": vtk.Grid.of_cells(*self.observer.boundary_fields(state)),
+        }
+        if self.folder is None:
+            self._kept.add(len(self.frames), grids)
+            self.frames.append(frame)
+            return
+        for series, grid in grids.items():
             stem = f"{FIELDS}/{series}_{len(self.frames):04d}"
-            frame |= self._write_pieces(self.folder, series, stem, vtk.Piece(*fields(state)))
+            frame |= self._write_pieces(self.folder, series, stem, vtk.Piece(grid))
         self.frames.append(frame)
         self.add_tables(state)
         self._on_root(self._write_series)
@@ -172,8 +179,8 @@ class Recorder:
         self._on_root(lambda folder: write_text(folder / SUMMARY, _json(summary)))
         names = self.rows[0] if self.rows else {}
         history = {name: np.array([row[name] for row in self.rows]) for name in names}
-        tables = (self.tables.get(name, {}) for name in ("grains", "boundaries"))
-        result = Result(summary, history, *tables, folder=self.folder)  # type: ignore[misc, arg-type]
+        grains, boundaries = (self.tables.get(name, {}) for name in ("grains", "boundaries"))
+        result = Result(summary, history, grains, boundaries, self.folder, self._kept.gathered())
         vars(result)["case"] = self.case
         return result
 

@@ -1,19 +1,23 @@
 """VTK XML files for ParaView. Every cell has its own points, which keeps jumps sharp.
 
-VTK's own writers take longer to import than a bicrystal takes to solve.
+VTK's own readers and writers take longer to import than a bicrystal takes to solve.
 """
 
+import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, tostring
 
 import numpy as np
 
-from tdt_fem.runtime.arrays import Floats, Table
+from tdt_fem.runtime.arrays import Floats, Ints, Table
+from tdt_fem.runtime.errors import InputError
 from tdt_fem.runtime.files import replacing, write_text
 
 _VERTEX, _LINE, _POLYLINE, _TRIANGLE = 1, 3, 4, 5
+_DATA = b'\n<AppendedData encoding="raw">\n_'
 
 
 def _root(kind: str) -> Element:
@@ -32,29 +36,114 @@ def _attributes(name: str, values: Any) -> dict[str, str]:
     }
 
 
-class Piece:
-    """One rank's cells. Positions and point values have the shape (cells, points a cell, ...)."""
+@dataclass(frozen=True)
+class Grid:
+    """Cells of one shape, with the fields on them."""
 
-    def __init__(self, positions: Floats, at_points: Table, at_cells: Table) -> None:
-        self.cells, corners, dim = positions.shape
-        points = np.zeros((self.cells * corners, 3))
+    points: Floats  # in 3D
+    cells: Ints  # a row of points a cell
+    shape: int  # VTK's number for it
+    at_points: Table
+    at_cells: Table
+
+    @classmethod
+    def of_cells(cls, positions: Floats, at_points: Table, at_cells: Table) -> "Grid":
+        """Positions and point values have the shape (cells, points a cell, ...)."""
+        count, corners, dim = positions.shape
+        points = np.zeros((count * corners, 3))
         points[:, 2 - dim : 2] = positions.reshape(-1, dim)  # layers lie along y
         order = np.arange(corners)
         if dim == 1 and corners > 1:  # the ends of an interval come before its inner nodes
             order = np.array([0, *order[2:], 1])
-        shape = {1: _VERTEX, 2: _LINE}.get(corners, _POLYLINE if dim == 1 else _TRIANGLE)
-        starts = corners * np.arange(self.cells, dtype=np.int64)
+        return cls(
+            points,
+            corners * np.arange(count, dtype=np.int64)[:, None] + order,
+            {1: _VERTEX, 2: _LINE}.get(corners, _POLYLINE if dim == 1 else _TRIANGLE),
+            {name: _rows(v, len(points), math.prod(v.shape[2:])) for name, v in at_points.items()},
+            at_cells,
+        )
+
+    @classmethod
+    def joined(cls, grids: Iterable["Grid"]) -> "Grid":
+        parts = [grid for grid in grids if len(grid.cells)]
+        if not parts:
+            return cls(np.zeros((0, 3)), np.zeros((0, 2), dtype=np.int64), _LINE, {}, {})
+        starts = np.cumsum([0, *(len(part.points) for part in parts[:-1])])
+        return cls(
+            np.concatenate([part.points for part in parts]),
+            np.concatenate([part.cells + s for part, s in zip(parts, starts, strict=True)]),
+            parts[0].shape,
+            {n: np.concatenate([p.at_points[n] for p in parts]) for n in parts[0].at_points},
+            {n: np.concatenate([p.at_cells[n] for p in parts]) for n in parts[0].at_cells},
+        )
+
+    @property
+    def nbytes(self) -> int:
+        arrays = (self.points, self.cells, *self.at_points.values(), *self.at_cells.values())
+        return sum(array.nbytes for array in arrays)
+
+    def to_pyvista(self) -> Any:
+        """A mesh with its own copy of the arrays."""
+        import pyvista
+
+        if not len(self.cells):
+            return pyvista.UnstructuredGrid()
+        counted = np.insert(self.cells, 0, self.cells.shape[1], axis=1).ravel()
+        shapes = np.full(len(self.cells), self.shape, dtype=np.uint8)
+        mesh = pyvista.UnstructuredGrid(counted, shapes, self.points.copy())
+        for data, arrays in ((mesh.point_data, self.at_points), (mesh.cell_data, self.at_cells)):
+            for name, values in arrays.items():
+                data.set_array(values.copy(), name)
+        return mesh
+
+
+def _rows(values: Any, count: int, components: int) -> Any:
+    return values.reshape((count, components) if components > 1 else count)
+
+
+def read_grid(path: Path) -> Grid:
+    """A .vtu or .pvtu file that `Piece` wrote."""
+    try:
+        content = path.read_bytes()
+        if path.suffix != ".pvtu":
+            return _parse_piece(content)
+        names = [piece.attrib["Source"] for piece in fromstring(content).iter("Piece")]
+    except FileNotFoundError:
+        raise InputError(f"{path} is missing; the run's fields were removed.") from None
+    except (OSError, ValueError, LookupError, TypeError, ParseError) as error:
+        raise InputError(f"{path} is damaged, or not from tdt-fem ({error}).") from None
+    return Grid.joined(read_grid(path.with_name(name)) for name in names)
+
+
+def _parse_piece(content: bytes) -> Grid:
+    start = content.index(_DATA)
+    groups: dict[str, Table] = {}
+    for group in fromstring(content[:start] + b"</VTKFile>")[0][0]:
+        groups[group.tag] = {}
+        for array in (element.attrib for element in group):
+            at, kind = start + len(_DATA) + int(array["offset"]), np.dtype(array["type"].lower())
+            count = int.from_bytes(content[at : at + 8], "little") // kind.itemsize
+            values = np.frombuffer(content, kind, count, at + 8)
+            groups[group.tag][array["Name"]] = _rows(values, -1, int(array["NumberOfComponents"]))
+    shapes = groups["Cells"]["types"]
+    cells = groups["Cells"]["connectivity"].reshape(len(shapes), -1)
+    points = groups["Points"]["Points"]
+    return Grid(points, cells, int(shapes[0]), groups["PointData"], groups["CellData"])
+
+
+class Piece:
+    """One rank's cells, as a file holds them."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.cells, corners = grid.cells.shape
         self.groups: dict[str, Table] = {
-            "PointData": {
-                name: values.reshape(len(points), *values.shape[2:])
-                for name, values in at_points.items()
-            },
-            "CellData": at_cells,
-            "Points": {"Points": points},
+            "PointData": grid.at_points,
+            "CellData": grid.at_cells,
+            "Points": {"Points": grid.points},
             "Cells": {
-                "connectivity": (starts[:, None] + order).ravel(),
-                "offsets": starts + corners,
-                "types": np.full(self.cells, shape, dtype=np.uint8),
+                "connectivity": grid.cells.ravel(),
+                "offsets": corners * np.arange(1, self.cells + 1, dtype=np.int64),
+                "types": np.full(self.cells, grid.shape, dtype=np.uint8),
             },
         }
 
@@ -73,7 +162,7 @@ class Piece:
                 offset += 8 + values.nbytes
         with replacing(path) as file:
             file.write(tostring(root).removesuffix(b"</VTKFile>"))
-            file.write(b'\n<AppendedData encoding="raw">\n_')
+            file.write(_DATA)
             for values in arrays:
                 file.write(values.nbytes.to_bytes(8, "little") + values.tobytes())
             file.write(b"\n</AppendedData>\n</VTKFile>\n")

@@ -7,7 +7,7 @@ import pyvista
 import references as exact
 from support import final, polycrystal, run
 
-from tdt_fem.results.folder import clear_plots
+from tdt_fem.results.plot_files import clear_plots
 
 CASE = polycrystal("absorbing", [0.04])
 
@@ -85,7 +85,7 @@ def test_pictures_are_drawn(result, cli):
     for name in ("grains", "stress", "slip", "rho_g", "boundary_state", "boundary_jump"):
         pixels = matplotlib.image.imread(result.folder / "plots" / f"{name}.png")[100:-150, :, :3]
         assert (np.ptp(pixels, axis=2) > 0.1).mean() > 2e-3, f"{name} has no colour"
-    clear_plots(result.folder)  # as --overwrite does, which must know every picture's name
+    clear_plots(result.folder)  # as --overwrite does
     assert not (result.folder / "plots").exists()
 
 

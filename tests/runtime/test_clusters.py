@@ -43,7 +43,7 @@ def test_a_run_stops_before_its_time_is_over_and_goes_on(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         before_each_solve(patch, lambda step: time.sleep(0.3))
         start = time.monotonic()
-        with pytest.raises(tdt_fem.Interrupted, match=r"time limit .* --resume") as stop:
+        with pytest.raises(tdt_fem.Interrupted, match=r"time limit .* resume=True") as stop:
             run(layers(), tmp_path, max_time="4 s")
     assert 1.5 < time.monotonic() - start < 4
     assert stop.value.exit_status == 124

@@ -59,7 +59,6 @@ def test_a_changed_case_is_not_taken_for_a_finished_member(cli, tmp_path):
     assert outcome.status == 2
     assert "loading.rate was 0.1" in outcome.err
     assert table(tmp_path / "out") == before
-    assert "runs inside it" in cli("plot", tmp_path / "out").err
 
 
 def test_a_stopped_sweep_goes_on(cli, tmp_path):

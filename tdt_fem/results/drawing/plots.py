@@ -1,114 +1,114 @@
-"""The plots of one run."""
+"""Draws the plots of one run that a user asks for."""
 
-import subprocess
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-import numpy as np
+from matplotlib.figure import Figure
 
-from tdt_fem.results.drawing.style import mark_events, panels, stress_and_labels
-from tdt_fem.results.folder import PLOTS
-from tdt_fem.runtime.errors import InputError
-from tdt_fem.runtime.installation import GET_RENDERING
-from tdt_fem.runtime.processes import child_environment, python_command
+from tdt_fem.results.drawing.catalogue import Plot, offered
+from tdt_fem.results.drawing.maps import maps
+from tdt_fem.results.drawing.options import Destination, View, checked_dpi, checked_range
+from tdt_fem.results.drawing.quantities import Quantity
+from tdt_fem.results.drawing.rendering import NoRendering
+from tdt_fem.results.drawing.traits import system_count
+from tdt_fem.results.plot_files import PLOTS
+from tdt_fem.results.run_data import RunData, frame_index
+from tdt_fem.runtime.errors import InputError, argument, either
 from tdt_fem.runtime.progress import warn
 
-if TYPE_CHECKING:
-    from tdt_fem.results.result import Result
 
-MOST_PROFILES = 6
-_STRESSES = {
-    "tau": (r"resolved $\tau$", "-"),
-    "tau_i": (r"internal $\tau_i$", "--"),
-    "tau_b": (r"back stress $\tau_b$", "-"),
-}
-_ENERGIES = {
-    "elastic_energy": ("elastic energy", "-"),
-    "defect_energy": ("energy of the pile-ups", "-"),
-    "bulk_dissipation": ("dissipated in the grains", "--"),
-    "boundary_work": ("spent in the boundaries", "--"),
-}
+def one_figure(run: RunData, name: str, frame: Any, gamma: Any, colours: Any, dpi: Any) -> Figure:
+    plots = _chosen(run, [name], "name")
+    view = _view(run, plots, frame, gamma, colours, checked_dpi(dpi))
+    ((_, figure),) = _figures(run, plots, view)
+    return figure
 
 
-def plot_run(result: "Result", folder: Path) -> list[Path]:
-    if not len(result.history.get("gamma", ())):
-        raise InputError(f"The run in {folder} has no steps to draw yet. Go on with --resume.")
-    plots = folder / PLOTS
-    _stress_strain(result, plots / "stress_strain.png")
-    _densities(result, plots / "densities.png")
-    if result.frames and result.summary["dimension"] == 1:
-        _profiles(result, plots / "profiles.png")
-    elif result.frames and (failure := _render(folder)):
-        warn(
-            f"No field pictures were drawn ({failure}). {GET_RENDERING} "
-            f"Then run tdt-fem plot {folder}. The fields open in ParaView as they are."
+def plot_run(
+    run: RunData,
+    fields: Any,
+    frame: Any,
+    gamma: Any,
+    colours: Any,
+    format: Any,
+    dpi: Any,
+    out: str | Path | None,
+) -> list[Path]:
+    destination = Destination(run.folder, PLOTS, out, format, dpi)
+    plots = _chosen(run, fields, "fields")
+    view = _view(run, plots, frame, gamma, colours, destination.dpi)
+    if fields is None and run.frames and system_count(run) is None:
+        warn(f"The fields in {run.folder} are missing or damaged, so only the curves are drawn.")
+        plots = {name: plot for name, plot in plots.items() if not plot.needs}
+    suffix = "" if view.frame is None else f"_frame{view.frame:04d}"
+
+    def named() -> Iterator[tuple[str, Figure]]:
+        try:
+            for name, figure in _figures(run, plots, view):
+                yield name + (suffix if plots[name].needs else ""), figure
+        except NoRendering as error:
+            if fields is not None:
+                raise
+            again = either("call plot() again", f"run tdt-fem plot {run.folder}")
+            files = " The fields open in ParaView as they are." if run.folder else ""
+            warn(f"{error} Then {again}.{files}")
+
+    return destination.save(named())
+
+
+def _chosen(run: RunData, names: Any, parameter: str) -> dict[str, Plot]:
+    """The plots with these names, or the usual set."""
+    if not len(run.history.get("gamma", ())):
+        raise InputError(
+            f"The run in {run.folder} has no steps to draw yet. "
+            f"Go on with {argument('resume', True)}."
         )
-    return sorted(plots.glob("*.png"))
-
-
-def _render(folder: Path) -> str | None:
-    """Run the pictures module, and say why if it fails. Without OpenGL, VTK kills its process."""
-    command = python_command("tdt_fem.results.drawing.pictures", folder)
-    environment = child_environment() | {"PYVISTA_OFF_SCREEN": "true"}
-    done = subprocess.run(
-        command, capture_output=True, text=True, errors="replace", env=environment
-    )
-    if done.returncode == 0:
-        return None
-    if done.returncode < 0:
-        return "off-screen rendering crashed"
-    return (done.stderr.strip().splitlines() or ["rendering failed"])[-1]
-
-
-def _stress_strain(result: "Result", path: Path) -> None:
-    history = result.history
-    column, labels = stress_and_labels(result.summary)
-    title = f"Law {result.summary['law']}" + (
-        "" if result.status == "complete" else f", {result.status}"
-    )
-    # In 2D, grains slip in both senses, and the means of the resolved stresses cancel.
-    layered = result.summary["dimension"] == 1
-    parts = "Volume averages on the slip systems" if layered else "Where the work goes"
-    with panels(path, title, parts) as (total, split):
-        total.plot(history["gamma"], history[column])
-        mark_events(total, history, history[column], result.events)
-        total.set(**labels)
-        for name, (label, line) in (_STRESSES if layered else _ENERGIES).items():
-            values = history[name] * result.summary["shear_modulus_MPa"]
-            split.plot(history["gamma"], values, line, label=label)
-        split.set(xlabel=labels["xlabel"], ylabel="stress (MPa)" if layered else "energy (MJ/m³)")
-        split.legend()
-
-
-def _densities(result: "Result", path: Path) -> None:
-    history, strain = result.history, stress_and_labels(result.summary)[1]["xlabel"]
-    with panels(path, "Mean dislocation densities", "Grain boundaries") as (bulk, boundary):
-        bulk.plot(history["gamma"], history["rho_r_per_m2"], label=r"redundant $\rho_r$")
-        bulk.plot(history["gamma"], history["rho_g_per_m2"], label=r"non-redundant $\rho_g$")
-        bulk.set(xlabel=strain, ylabel=r"density (m$^{-2}$)")
-        boundary.plot(history["gamma"], history["mean_slip_max"], label="largest mean slip $|m|$")
-        boundary.plot(history["gamma"], history["jump_max"], label="largest jump $|j|$")
-        boundary.set(xlabel=strain, ylabel="slip")
-        bulk.legend()
-        boundary.legend()
-
-
-def _profiles(result: "Result", path: Path) -> None:
-    count = len(result.frames)
-    chosen = np.unique(np.linspace(min(1, count - 1), count - 1, MOST_PROFILES).round().astype(int))
-    titles = ("Slip (a line a system)", "Slip at the first boundary", "Non-redundant density")
-    with panels(path, *titles, width=4.2) as (whole, near, density):
-        for colour, index in enumerate(chosen):
-            profile, style = result.profile(frame=int(index)), {"color": f"C{colour}"}
-            y = profile["y"]
-            whole.plot(y, profile["slip"], **style)[0].set_label(
-                rf"$\gamma$ = {result.frames[index]:.4g}"
+    plots = offered(run)
+    if names is None:
+        return {name: plot for name, plot in plots.items() if plot.usual}
+    texts = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    wanted = [str(text) for text in texts]
+    if parameter == "fields":
+        wanted = [name for text in wanted for name in text.split(",")]
+    wanted = [name.strip().lower() for name in wanted]
+    for name in wanted or [""]:
+        if name not in plots:
+            raise InputError(
+                f"{argument(parameter, name)}: this run has no such figure. "
+                f"It has {', '.join(plots)}."
             )
-            near.plot(y, profile["slip"], **style)
-            density.plot(y, profile["rho_g"], **style)
-        if len(first := np.flatnonzero(np.diff(profile["grain"]))):
-            centre = y[first[0]]
-            near.set_xlim(centre - min(centre, 0.15), centre + min(y[-1] - centre, 0.15))
-        for ax, label in ((whole, r"$\beta$"), (near, r"$\beta$"), (density, r"$b^2 \rho_g$")):
-            ax.set(xlabel="$y$ (µm)", ylabel=label)
-        whole.figure.legend(loc="outside lower center", ncols=MOST_PROFILES)
+    return {name: plots[name] for name in wanted}
+
+
+def _view(
+    run: RunData, plots: dict[str, Plot], frame: Any, gamma: Any, colours: Any, dpi: float
+) -> View:
+    index, color_range = None, checked_range(colours)
+    if frame is not None and gamma is not None:
+        raise InputError(f"Give {argument('frame')} or {argument('gamma')}, not both.")
+    if frame is not None or gamma is not None:
+        index = frame_index(run, gamma, frame)
+        if not any(plot.needs for plot in plots.values()):
+            raise InputError(
+                f"{argument('frame' if gamma is None else 'gamma')} does not apply to "
+                f"{' and '.join(plots)}, where the whole run is shown."
+            )
+    if color_range and (fixed := [name for name, plot in plots.items() if not plot.takes_range]):
+        raise InputError(
+            f"{argument('color_range')} does not apply to {fixed[0]}. Name only the fields that "
+            f"it is for, as in {argument('fields', 'stress')}."
+        )
+    return View(index, color_range, dpi)
+
+
+def _figures(run: RunData, plots: dict[str, Plot], view: View) -> Iterator[tuple[str, Figure]]:
+    """The maps come last, as they are rendered in the meantime."""
+    fields = {name: plot.draw for name, plot in plots.items() if isinstance(plot.draw, Quantity)}
+    with ExitStack() as stack:
+        rendered = stack.enter_context(maps(run, fields, view)) if fields else ()
+        for name, plot in plots.items():
+            if not isinstance(plot.draw, Quantity):
+                yield name, plot.draw(run, view)
+        yield from rendered

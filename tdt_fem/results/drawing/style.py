@@ -1,6 +1,7 @@
 """The look that all plots share."""
 
-from collections.abc import Iterator, Mapping
+import io
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from tdt_fem.results.display import driven_stress
 from tdt_fem.runtime.arrays import Table
 from tdt_fem.runtime.files import replacing
 
@@ -26,24 +28,57 @@ _STYLE: Any = {
     "legend.frameon": False,
     "legend.fontsize": 9,
     "lines.linewidth": 1.4,
-    "xtick.direction": "in",
-    "ytick.direction": "in",
 }
+
+
+class NotebookFigure(Figure):
+    """Shows inline without pyplot, and keeps its text as text in PDF and SVG."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=100)
+        return buffer.getvalue()
+
+
+@contextmanager
+def styled_figure(size: Any, dpi: float, layout: Any = "none") -> Iterator[Figure]:
+    with matplotlib.rc_context(_STYLE):
+        yield NotebookFigure(figsize=size, dpi=dpi, layout=layout)
+
+
+@contextmanager
+def row_of_axes(*titles: str, width: float = 5.0, dpi: float = 160) -> Iterator[Any]:
+    with styled_figure((width * len(titles), 4.0), dpi, "constrained") as figure:
+        axes = figure.subplots(1, len(titles), squeeze=False)[0]
+        for ax, title in zip(axes, titles, strict=True):
+            ax.set_title(title, pad=14, parse_math=False)
+            ax.locator_params(axis="x", nbins=6)
+            ax.tick_params(direction="in")
+        yield axes
 
 
 @contextmanager
 def panels(path: Path, *titles: str, width: float = 5.0) -> Iterator[Any]:
     """A row of titled axes, saved as a PNG at the end."""
-    with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=(width * len(titles), 4.0), layout="constrained")
-        axes = figure.subplots(1, len(titles), squeeze=False)[0]
-        for ax, title in zip(axes, titles, strict=True):
-            ax.set_title(title, pad=14)
-            ax.locator_params(axis="x", nbins=6)
+    with row_of_axes(*titles, width=width) as axes:
         yield axes
         path.parent.mkdir(exist_ok=True)
         with replacing(path) as file:
-            figure.savefig(file, format="png", dpi=160)
+            axes[0].figure.savefig(file, format="png", dpi=160)
+
+
+def line_style(index: int, dashes: Sequence[str] = ("-", "--", "-.", ":")) -> dict[str, str]:
+    """The colours in turn, and then again with the next kind of dash."""
+    turn, colour = divmod(index, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": dashes[turn % len(dashes)]}
+
+
+def spread[T](items: Sequence[T], most: int) -> list[T]:
+    """At most so many items, evenly spaced from the first to the last."""
+    return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
 
 
 def zoom(ax: Any, place: tuple[float, ...], x_range: tuple[float, float]) -> Any:
@@ -58,7 +93,7 @@ def zoom(ax: Any, place: tuple[float, ...], x_range: tuple[float, float]) -> Any
         heights += [*np.interp(x_range, x, y)] if len(x) > 3 else []
     margin = 0.08 * np.ptp(heights) or 1e-12
     inset.set(xlim=x_range, ylim=(min(heights) - margin, max(heights) + margin))
-    inset.tick_params(labelsize=7)
+    inset.tick_params(labelsize=7, direction="in")
     inset.locator_params(nbins=4)
     for axis in (inset.xaxis, inset.yaxis):
         axis.get_offset_text().set_size(7)
@@ -69,7 +104,7 @@ def mark_events(
     ax: Any, history: Table, values: Any, events: Mapping[str, float], colour: str = BLACK
 ) -> None:
     """Label P1, P2 and P3 on a curve of `values` against strain."""
-    strain = history["gamma"]
+    strain, before = history["gamma"], np.inf
     ax.margins(y=0.08)
     for name, gamma in events.items():
         spanned = np.flatnonzero((strain[:-1] - gamma) * (strain[1:] - gamma) <= 0)
@@ -78,15 +113,15 @@ def mark_events(
             share = (gamma - strain[i]) / (strain[i + 1] - strain[i])
             height = values[i] + share * (values[i + 1] - values[i])
             ax.plot(gamma, height, "o", color=colour, markersize=4)
-            ax.annotate(name, (gamma, height), (-4, 6), textcoords="offset points", ha="right")
+            crowded, before = abs(gamma - before) < 0.04 * np.ptp(strain), gamma
+            offset, side = ((4, -12), "left") if crowded else ((-4, 6), "right")
+            ax.annotate(name, (gamma, height), offset, textcoords="offset points", ha=side)
 
 
 def stress_and_labels(summary: Mapping[str, Any]) -> tuple[str, dict[str, str]]:
     """The column of the driven stress, and the axis labels of its curve."""
-    if summary["loading"] == "shear":
-        labels = {"xlabel": r"shear strain $\gamma$", "ylabel": r"$\sigma_{xy}$ (MPa)"}
-        return "shear_stress_MPa", labels
-    return "normal_stress_MPa", {
-        "xlabel": r"strain $\varepsilon_{yy}$",
-        "ylabel": r"$\sigma_{yy}$ (MPa)",
-    }
+    shear = summary["loading"] == "shear"
+    strain, axes = (
+        (r"shear strain $\gamma$", "xy") if shear else (r"strain $\varepsilon_{yy}$", "yy")
+    )
+    return driven_stress(summary), {"xlabel": strain, "ylabel": rf"$\sigma_{{{axes}}}$ (MPa)"}

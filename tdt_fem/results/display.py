@@ -1,0 +1,69 @@
+"""Results as they read at a prompt and in a notebook."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from typing import Any
+
+from tdt_fem.results.run_data import RunData
+from tdt_fem.runtime.wording import counted
+
+MOST_ROWS = 30
+Facts = list[tuple[str, str]]
+
+
+def driven_stress(summary: Mapping[str, Any]) -> str:
+    """The history's column of the stress that goes with the driven strain."""
+    return "shear_stress_MPa" if summary["loading"] == "shear" else "normal_stress_MPa"
+
+
+def run_facts(run: RunData) -> Facts:
+    summary, final = run.summary, run.summary["final"]
+    sizes = [counted(summary[f"{noun}s"], noun) for noun in ("grain", "cell")]
+    facts = [
+        ("status", f"{run.status}, {counted(summary['steps'], 'step')}"),
+        ("message", summary.get("message", "")),
+        ("specimen", f"{summary['dimension']}D, {', '.join(sizes)}, law {summary['law']}"),
+    ]
+    if final:
+        stress = final[driven_stress(summary)]
+        facts.append((summary["loading"], f"{stress:.5g} MPa at strain {final['gamma']:g}"))
+    facts += [
+        ("events", ", ".join(f"{name} at {strain:.4g}" for name, strain in run.events.items())),
+        ("frames", str(len(run.frames))),
+        ("folder", str(run.folder or "none; the results are in memory")),
+        *(("warning", text) for text in summary["warnings"]),
+    ]
+    return [(name, text) for name, text in facts if text]
+
+
+def facts_text(title: str, facts: Facts) -> str:
+    return "\n".join([title, *(f"  {name:10}{text}" for name, text in facts)])
+
+
+def facts_html(title: str, facts: Facts) -> str:
+    rows = "".join(f"<tr>{_cells('th', [name])}{_cells('td', [text])}</tr>" for name, text in facts)
+    return f"<table><caption>{escape(title)}</caption>{rows}</table>"
+
+
+def table_text(table: Mapping[str, Sequence[Any]]) -> str:
+    rows = _rows(table)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def table_html(table: Mapping[str, Sequence[Any]]) -> str:
+    header, *rows = _rows(table)
+    body = "".join(f"<tr>{_cells('td', row)}</tr>" for row in rows)
+    return f"<table><tr>{_cells('th', header)}</tr>{body}</table>"
+
+
+def _rows(table: Mapping[str, Sequence[Any]]) -> list[list[str]]:
+    rows = [
+        [f"{value:.6g}" if isinstance(value, float) else str(value) for value in row]
+        for row in zip(*(column[: MOST_ROWS + 1] for column in table.values()), strict=True)
+    ]
+    return [list(table), *rows[:MOST_ROWS], *(["..."] * len(table) for _ in rows[MOST_ROWS:])]
+
+
+def _cells(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f'<{tag} style="text-align: left">{escape(text)}</{tag}>' for text in texts)

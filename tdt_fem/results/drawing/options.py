@@ -1,0 +1,83 @@
+"""What a user may ask of a drawing, checked, and where the files go."""
+
+import io
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from tdt_fem.results.plot_files import write_files, write_plots
+from tdt_fem.runtime.errors import InputError, SetupError, argument
+
+DEFAULT_DPI = {"png": 160, "pdf": 300, "svg": 300}
+LEAST_DPI, MOST_DPI = 30, 1200
+
+
+@dataclass(frozen=True)
+class View:
+    frame: int | None  # from 0; None for a plot's own choice
+    color_range: tuple[float, float] | None
+    dpi: float
+
+
+def checked_dpi(dpi: Any, format: str = "png") -> float:
+    if dpi is None:
+        return DEFAULT_DPI[format]
+    if not (isinstance(dpi, Real) and LEAST_DPI <= float(dpi) <= MOST_DPI):
+        raise InputError(f"{argument('dpi', dpi)}: give a number from {LEAST_DPI} to {MOST_DPI}.")
+    return float(dpi)
+
+
+def checked_range(given: Any) -> tuple[float, float] | None:
+    """From two numbers, or from the text LOW,HIGH."""
+    if given is None:
+        return None
+    try:
+        low, high = map(float, given.split(",") if isinstance(given, str) else given)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 < high - low < math.inf:
+        raise InputError(
+            f"{argument('color_range', given)}: give two finite numbers, the lower first, "
+            f"as in {argument('color_range', (-50, 50))}."
+        )
+    return low, high
+
+
+class Destination:
+    """A subfolder of the results, where the user's files are safe, or the folder `out`."""
+
+    def __init__(
+        self, folder: Path | None, subfolder: str, out: str | Path | None, format: Any, dpi: Any
+    ) -> None:
+        self._format = str(format).strip().lower().removeprefix(".")
+        if self._format not in DEFAULT_DPI:
+            raise InputError(f"{argument('format', format)}: choose {', '.join(DEFAULT_DPI)}.")
+        self.dpi = checked_dpi(dpi, self._format)
+        if folder and (out is None or Path(out).resolve() == (folder / subfolder).resolve()):
+            self._folder, self._subfolder, self._write = folder, Path(subfolder), write_plots
+        elif out is not None:
+            self._folder, self._subfolder, self._write = Path(out).absolute(), Path(), write_files
+        else:
+            raise InputError(
+                'These results have no folder. Call plot(out="folder"), or figure() to see a plot.'
+            )
+
+    def save(self, figures: Iterable[tuple[str, Figure]]) -> list[Path]:
+        contents = {}
+        quick: dict[str, Any] = (
+            {"pil_kwargs": {"compress_level": 3}} if self._format == "png" else {}
+        )
+        for stem, figure in figures:
+            figure.savefig(buffer := io.BytesIO(), format=self._format, dpi=self.dpi, **quick)
+            contents[str(self._subfolder / f"{stem}.{self._format}")] = buffer.getvalue()
+        try:
+            return self._write(self._folder, contents)
+        except OSError as error:
+            raise SetupError(
+                f"The plots cannot go to {self._folder / self._subfolder}: {error.strerror}."
+            ) from None

@@ -1,0 +1,114 @@
+"""The numbers of a run. Reading them needs neither DOLFINx nor MPI."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tdt_fem.results.folder import CASE
+from tdt_fem.results.frames import BUDGET, Frame
+from tdt_fem.results.vtk import Grid, read_grid
+from tdt_fem.runtime.arrays import Table
+from tdt_fem.runtime.errors import InputError, argument
+from tdt_fem.runtime.wording import counted, listed
+
+if TYPE_CHECKING:
+    from tdt_fem.case.case import Case
+
+DENSITIES = ("rho_r", "rho_g")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RunData:
+    summary: dict[str, Any]
+    history: Table  # a row a step
+    grains: Table  # a row a grain, at the last frame
+    boundaries: Table  # a row for each two grains that touch, likewise
+    folder: Path | None
+    _kept: dict[int, Frame] = field(default_factory=dict)  # by index, if there is no folder
+
+    @property
+    def status(self) -> str:
+        """One of complete, running, interrupted and failed."""
+        return str(self.summary["status"])
+
+    @property
+    def events(self) -> dict[str, float]:
+        """The strains of P1, P2 and P3, as far as they were reached."""
+        return dict(self.summary["events"])
+
+    @property
+    def frames(self) -> list[float]:
+        """The strain of each frame of fields."""
+        return [frame["gamma"] for frame in self.summary["frames"]]
+
+    @cached_property
+    def case(self) -> "Case":
+        from tdt_fem.case.case import stored_case
+
+        assert self.folder is not None, "a run without a folder is handed its case"
+        return stored_case(self.folder / CASE)
+
+    def fields(self, gamma: float | None = None, *, frame: int = -1) -> Any:
+        """A pyvista mesh: the last frame, the last one at strain `gamma`, or one by index."""
+        return grid_of(self, "bulk", frame_index(self, gamma, frame)).to_pyvista()
+
+    def boundary_fields(self, gamma: float | None = None, *, frame: int = -1) -> Any:
+        """The same on the grain boundaries. It is empty for a single crystal."""
+        return grid_of(self, "boundaries", frame_index(self, gamma, frame)).to_pyvista()
+
+    def profile(self, gamma: float | None = None, *, frame: int = -1) -> Table:
+        """The fields of layers from bottom to top, with `y` in µm. Cell ends appear twice."""
+        if self.summary["dimension"] != 1:
+            raise InputError("Only layers have a profile; use result.fields() in 2D.")
+        grid = grid_of(self, "bulk", frame_index(self, gamma, frame))
+        cells = np.argsort(grid.points[grid.cells[:, 0], 1])
+        order = grid.cells[cells].ravel()
+        grain = grid.at_cells["grain"][cells].repeat(grid.cells.shape[1])
+        columns = {"y": grid.points[order, 1], "grain": grain}
+        columns |= {name: values[order] for name, values in grid.at_points.items()}
+        return columns | {f"{n}_per_m2": columns[n] * per_m2(self, n) for n in DENSITIES}
+
+
+def per_m2(run: RunData, density: str) -> float:
+    """The unit of `rho_r` or `rho_g` in m⁻². Any will do for a density that is zero throughout."""
+    row = np.argmax(run.history[density])
+    scaled = run.history[density][row]
+    return float(run.history[f"{density}_per_m2"][row] / scaled) if scaled else 1.0
+
+
+def frame_index(run: RunData, gamma: float | None, frame: int) -> int:
+    """The index, from 0, of the last frame at strain `gamma`, or else of `frame`."""
+    strains, found = run.frames, list[int]()
+    if gamma is None:
+        if isinstance(frame, Integral) and -len(strains) <= frame < len(strains):
+            found = [int(frame) % len(strains)]
+    elif isinstance(gamma, Real):
+        found = [i for i, strain in enumerate(strains) if abs(strain - gamma) < 1e-10]
+    if not found:
+        asked = argument("frame", frame) if gamma is None else argument("gamma", gamma)
+        raise InputError(
+            f"{asked}: there is no such frame. The run has {counted(len(strains), 'frame')}, "
+            f"counted from 0, at the strains {listed(strains)}; ask for others with output.strains."
+        )
+    return found[-1]
+
+
+def available_frames(run: RunData) -> list[int]:
+    return list(range(len(run.frames)) if run.folder else run._kept)
+
+
+def grid_of(run: RunData, series: str, index: int) -> Grid:
+    """The fields of one frame, from the folder or from memory."""
+    if run.folder is None:
+        if index not in run._kept:
+            raise InputError(
+                f"Frame {index} was not kept: a run without {argument('out')} holds "
+                f"{BUDGET / 1e6:g} MB of frames, and the last one. Give the run a folder."
+            )
+        return run._kept[index][series]
+    name = run.summary["frames"][index].get(series)
+    return read_grid(run.folder / name) if name else Grid.joined([])

@@ -1,0 +1,112 @@
+"""Solves the members of a sweep, each in a process of its own where that can be done.
+
+The processes share the form cache, whose lock lets only the first of them compile.
+"""
+
+import signal
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
+
+from tdt_fem.case.case import Case
+from tdt_fem.physics.defect_energy import DEFECT_ENERGIES
+from tdt_fem.physics.laws import LAWS
+from tdt_fem.results.identity import identify
+from tdt_fem.results.sweep_folder import Member
+from tdt_fem.runtime.errors import InputError, Interrupted, TdtError, either, wording_environment
+from tdt_fem.runtime.processes import child_environment, python_command
+from tdt_fem.studies.sweep.grid import Task
+
+
+def solve_all(tasks: list[Task], jobs: int, done: Callable[[Member], None]) -> None:
+    apart = []
+    for task in tasks:
+        assert task.case is not None
+        if task.member.folder and not _has_users_parts(task.case):
+            apart.append((task.member, task.case))
+        else:
+            _solve_here(task.member, task.case)
+            done(task.member)
+    if apart:
+        _solve_apart(apart, jobs, done)
+
+
+def _has_users_parts(case: Case) -> bool:
+    """Whether it needs something that was registered in this process, which a new one lacks."""
+    parts = (LAWS[case.interface.law], DEFECT_ENERGIES[case.material.defect_energy])
+    return any(not type(part).__module__.startswith("tdt_fem.") for part in parts)
+
+
+def _solve_here(member: Member, case: Case) -> None:
+    from tdt_fem import run
+
+    try:
+        result = run(case, member.folder, resume=bool(member.folder), plots=False, quiet=True)
+    except Interrupted as error:
+        raise _stopped(error.exit_status - 128) from None
+    except TdtError as error:
+        member.status = "invalid" if isinstance(error, InputError) else "failed"
+        member.message = str(error)
+    else:
+        member.status, member.result, member.identity = "complete", result, identify(case)
+
+
+def _stopped(signal_number: int) -> Interrupted:
+    same = either("call", "command")
+    return Interrupted(f"The sweep was stopped. The same {same} goes on with it.", signal_number)
+
+
+def _solve_apart(
+    waiting: list[tuple[Member, Case]], jobs: int, done: Callable[[Member], None]
+) -> None:
+    running: list[tuple[Member, Any, IO[str]]] = []
+
+    def stop(number: int, _: object) -> None:
+        raise _stopped(number)
+
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                stack.callback(signal.signal, number, signal.signal(number, stop) or signal.SIG_DFL)
+        try:
+            while waiting or running:
+                if waiting and len(running) < jobs:
+                    running.append(_start(*waiting.pop(0), Path(scratch)))
+                    continue
+                time.sleep(0.02)
+                for entry in [entry for entry in running if entry[1].poll() is not None]:
+                    running.remove(entry)
+                    done(_collect(*entry))
+        finally:
+            for _, process, log in running:
+                process.terminate()  # it writes a checkpoint
+                log.close()
+            for _, process, _ in running:
+                process.wait()
+
+
+def _start(member: Member, case: Case, scratch: Path) -> tuple[Member, Any, IO[str]]:
+    assert member.folder is not None
+    path = scratch / f"{member.folder.name}.toml"
+    path.write_text(case.to_toml(), encoding="utf-8")
+    command = python_command("tdt_fem", "run", path, f"--out={member.folder}")
+    command += ["--resume", "--no-plots", "--quiet"]
+    log = path.with_suffix(".log").open("w+", encoding="utf-8", errors="replace")
+    environment = child_environment() | wording_environment() | {"PYTHONIOENCODING": "utf-8"}
+    return member, subprocess.Popen(command, stdout=log, stderr=log, env=environment), log
+
+
+def _collect(member: Member, process: Any, log: IO[str]) -> Member:
+    status = process.wait()
+    with log:
+        log.seek(0)
+        error = ("\n" + log.read()).partition("\nError: ")[2]
+    member.status = {0: "complete", InputError.exit_status: "invalid"}.get(status, "failed")
+    if status:
+        member.message = " ".join(error.split()) or f"its process ended with status {status}"
+    return member
