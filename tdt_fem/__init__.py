@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tdt_fem.case.case import Case
     from tdt_fem.geometry.build import check
     from tdt_fem.physics.defect_energy import DefectEnergy, register_defect_energy
+    from tdt_fem.physics.lattices import register_lattice
     from tdt_fem.physics.laws import BoundaryLaw, BoundaryPoint, Response, register_law
     from tdt_fem.results.loading import load
     from tdt_fem.results.result import Result
@@ -37,6 +38,7 @@ __all__ = [
     "check",
     "load",
     "register_defect_energy",
+    "register_lattice",
     "register_law",
     "run",
     "sweep",
@@ -47,6 +49,7 @@ _MODULES = {
     "case.case": ["Case"],
     "geometry.build": ["check"],
     "physics.defect_energy": ["DefectEnergy", "register_defect_energy"],
+    "physics.lattices": ["register_lattice"],
     "physics.laws": ["BoundaryLaw", "BoundaryPoint", "Response", "register_law"],
     "results.loading": ["load"],
     "results.result": ["Result"],

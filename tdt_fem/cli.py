@@ -130,6 +130,7 @@ def run(
     started = time.monotonic()
     from mpi4py import MPI
 
+    from tdt_fem.results.display import driven_stress
     from tdt_fem.runtime.parallel import from_root
     from tdt_fem.runtime.stopping import seconds_in
     from tdt_fem.simulation import run as solve
@@ -152,7 +153,7 @@ def run(
         stress = "shear" if summary["loading"] == "shear" else "normal"
         print(
             f"At strain {final['gamma']:g} the {stress} stress is "
-            f"{final[f'{stress}_stress_MPa']:.5g} MPa. The largest ρg/ρs was "
+            f"{final[driven_stress(summary)]:.5g} MPa. The largest ρg/ρs was "
             f"{summary['x_max']:.3g}. The results are in {out}."
         )
 

@@ -17,10 +17,10 @@ from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.results import checkpoint
 from tdt_fem.results.folder import SUMMARY, locked, read_versioned, require_writable
 from tdt_fem.results.identity import AFTER_FAILURE, require_same_case
-from tdt_fem.results.observer import Observer
 from tdt_fem.results.plot_files import clear_plots
 from tdt_fem.results.recorder import Recorder
 from tdt_fem.results.result import Result
+from tdt_fem.results.stored_mesh import read_mesh, write_mesh
 from tdt_fem.runtime.errors import (
     InputError,
     Interrupted,
@@ -31,9 +31,10 @@ from tdt_fem.runtime.errors import (
 )
 from tdt_fem.runtime.launch import kills_at_once, last_words, require_matching_launcher
 from tdt_fem.runtime.parallel import from_root, no_hang, on_root, together
-from tdt_fem.runtime.progress import Reporter, warn
+from tdt_fem.runtime.progress import Reporter, telling_stages, warn
 from tdt_fem.runtime.stopping import Watch, seconds_in
 from tdt_fem.solver.failure import Abandoned
+from tdt_fem.solver.load_path import share_done
 from tdt_fem.solver.newton import Newton
 from tdt_fem.solver.stepper import Stepper
 
@@ -101,8 +102,9 @@ def _set_up(
     """Mesh and compile. An earlier run's files are touched only after both have worked."""
 
     def get_mesh() -> tuple[GrainMesh, dict[str, list[str]]]:
-        mesh = checkpoint.read_mesh(folder) if folder and manifest else build_mesh(case)
-        report = describe(case, mesh)
+        with telling_stages(reporter.is_silent):
+            mesh = read_mesh(folder) if folder and manifest else build_mesh(case)
+            report = describe(case, mesh)
         earlier = read_versioned(folder / SUMMARY)["warnings"] if folder and manifest else []
         earlier = [text for text in earlier if text.startswith(AFTER_FAILURE)]
         warnings = [*earlier, *changes, *report["warnings"]]
@@ -116,9 +118,9 @@ def _set_up(
     mesh: Any
     mesh, remarks = on_root(comm, get_mesh) or (None, {"notes": [], "warnings": []})
     model = Model(case, Domain(comm, case, mesh))
-    newton, recorder = Newton(model), Recorder(Observer(model), folder, remarks)
+    newton, recorder = Newton(model), Recorder(model, folder, remarks)
     if folder and manifest:
-        progress = together(comm, lambda: checkpoint.read_progress(folder, manifest, model.keys()))
+        progress = together(comm, lambda: checkpoint.read_progress(folder, manifest, model))
         recorder.resume(manifest)
         reporter.say(f"Resuming at strain {progress.history[-1].gamma:.6g}")
         stepper = Stepper(newton, progress)
@@ -130,7 +132,7 @@ def _set_up(
     recorder.add_row(stepper.state, None, {})
     recorder.add_frame(stepper.state)
     if folder:
-        on_root(comm, lambda: checkpoint.write_mesh(folder, mesh))
+        on_root(comm, lambda: write_mesh(folder, mesh))
     return stepper, recorder
 
 
@@ -173,10 +175,11 @@ def _step(stepper: Stepper, recorder: Recorder, reporter: Reporter) -> None:
     for event in sorted(stepper.progress.events.keys() - recorder.events.keys()):
         reporter.say(f"      {event} at strain {stepper.progress.events[event]:.5g}")
     recorder.add_row(state, step, stepper.progress.events)
-    if state.distance == stop.distance:
+    if step.end is stop:
         recorder.add_frame(state)
-    share = state.distance / stepper.stops[-1].distance
-    reporter.advance(share, f"strain {state.gamma:9.6f}, step {len(recorder.rows) - 1}")
+    waiting = f" held to {step.end.time:.4g} s" * bool(state.waited)
+    where = f"strain {state.gamma:9.6f}{waiting}, step {len(recorder.rows) - 1}"
+    reporter.advance(share_done(stepper.stops, step.end), where)
 
 
 def _step_with_checkpoints(

@@ -9,33 +9,36 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from tdt_fem.case.loading import Loading
 from tdt_fem.case.sections import Material
 from tdt_fem.forms.compilation import compile_form
 from tdt_fem.forms.domain import Domain
-from tdt_fem.forms.mechanics import PlaneStrain
 from tdt_fem.forms.model import Model
 from tdt_fem.geometry.build import build_mesh
-from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.results.observer import Observer
-from tdt_fem.solver.equations import Equations
+from tdt_fem.geometry.grain_mesh import GrainMesh, Grains
+from tdt_fem.results.observing.history import History
+from tdt_fem.results.observing.snapshot import Snapshot
+from tdt_fem.solver.blocks import AssembledBlocks
 from tdt_fem.solver.failure import StepFailure
+from tdt_fem.solver.load_path import Place
 from tdt_fem.solver.newton import Newton
 from tdt_fem.solver.nodes import NodalKinetics
-from tdt_fem.solver.state import Step
+from tdt_fem.solver.state import State, Step
 from tdt_fem.solver.stepper import Stepper
 
 WORLD = MPI.COMM_WORLD
 
 
-def nodal_kinetics(systems):
-    """The nodal solve of copper at a rate of 0.1/s, for one node."""
-    return NodalKinetics(WORLD, Material(slip_systems=[30.0 * k for k in range(systems)]), 0.1, 1)
+def nodal_kinetics(systems, storage=0.0):
+    """The nodal solve of copper, for one node."""
+    values = dict(Material()) | {"storage": storage}
+    return NodalKinetics(WORLD, lambda key: np.array([values[key]]), np.zeros(1, int), systems)
 
 
 def grain_mesh(points, cells, grains, angles):
     """A mesh in units of b, with grains numbered from 0."""
     ids = np.arange(1, len(angles) + 1)
-    return GrainMesh(points, cells, grains, ids, np.array(angles, dtype=float))
+    return GrainMesh(points, cells, grains, Grains(ids, np.array(angles, dtype=float)))
 
 
 @contextmanager
@@ -102,28 +105,23 @@ def fail_steps(monkeypatch, condition):
 
 def spoil_one_slip_block(monkeypatch, after):
     """Make the slip block indefinite in one linearisation. Returns a list that counts them all."""
-    linearise, calls = Equations.linearise, []
+    linearise, calls = AssembledBlocks.update, []
 
     def spoilt(self):
         calls.append(None)
         if len(calls) == after:
-            self.kinetics.tangent[::2] = -50.0
+            self.equations.kinetics.viscous[::2] = -50.0
         linearise(self)
 
-    monkeypatch.setattr(Equations, "linearise", spoilt)
+    monkeypatch.setattr(AssembledBlocks, "update", spoilt)
     return calls
 
 
 def rotate_load(monkeypatch, rotation):
     """Turn the imposed displacement gradient of 2D cases by a rotation matrix."""
-    construct = PlaneStrain.__init__
-
-    def turned(self, *arguments, **keywords):
-        construct(self, *arguments, **keywords)
-        matrix = fem.Constant(self.domain.mesh, rotation)
-        self.imposed = matrix * self.imposed * matrix.T
-
-    monkeypatch.setattr(PlaneStrain, "__init__", turned)
+    turn, gradient = np.eye(3), Loading.gradient.fget
+    turn[:2, :2] = rotation
+    monkeypatch.setattr(Loading, "gradient", property(lambda self: turn @ gradient(self) @ turn.T))
 
 
 def partition_by_grain(monkeypatch, case):
@@ -148,10 +146,11 @@ class Loaded:
     def __init__(self, newton):
         self.newton, self.model = newton, newton.model
         self.mesh = self.model.domain.mesh
-        self.slip, self.displacement = self.model.slip, self.model.mechanics.field
+        self.slip = fem.Function(self.model.domain.node_space(1))
+        self.displacement = self.model.mechanics.field
         self.slip_test = ufl.TestFunction(self.slip.function_space)[0]
         self.displacement_test = ufl.TestFunction(self.displacement.function_space)
-        self.history = [self.model.initial_state()]
+        self.history = [State(0.0, 0.0, self.model.initial_arrays())]
         self._extra = np.zeros(newton.equations.size)
         residual = newton.equations.residual
         newton.equations.residual = lambda x: residual(x) + self._extra
@@ -173,11 +172,13 @@ class Loaded:
         self._extra[: len(both)] = equations.scale * both
 
     def step_to(self, gamma):
-        state = self.newton.solve(Step(self.history[-3:], gamma, gamma))
+        end = Place(gamma, gamma, self.model.case.loading.legs[0])
+        state = self.newton.solve(Step(self.history[-3:], end))
         self.history.append(state)
-        self.model.show(state)
+        self.model.show(state.arrays)
+        self.slip.x.array[:] = self.model.slip.array
         return state
 
     def averages(self):
         """The history row of the last state."""
-        return Observer(self.model).row(self.history[-1], None)
+        return History(self.model).row(Snapshot(self.model, self.history[-1]), None)

@@ -4,7 +4,7 @@ import grids
 import numpy as np
 
 from tdt_fem.case.case import Case
-from tdt_fem.geometry.imported.mesh_file import mesh_from_file
+from tdt_fem.geometry.imported.mesh_file import build
 from tdt_fem.readers.meshes.formats import read_mesh
 
 UNIT = 1000.0  # b
@@ -68,7 +68,7 @@ def case_for(path, mesh=None, solver=None, driven=None, **keys):
 
 def load(path, **keys):
     case = case_for(path, **keys)
-    return mesh_from_file(case, case.geometry)
+    return build(case, case.geometry)
 
 
 def read(path, **keys):

@@ -8,11 +8,13 @@ import sys
 import sysconfig
 import tomllib
 
+import numpy as np
 import pytest
 from support import ROOT, layers, polycrystal, run
 
 import tdt_fem
-from tdt_fem.case.sections import GEOMETRIES, SECTIONS
+from tdt_fem.case.geometries import GEOMETRIES
+from tdt_fem.case.parts import SECTIONS
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
@@ -58,12 +60,14 @@ def test_links_make_targets_and_toml_are_sound(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
     for target in re.findall(r"(?:`|\$ )make ([a-z-]+)", TEXT[page]):
         assert f"\n{target}:" in (ROOT / "Makefile").read_text()
     for language, code in blocks(page):
         if language == "toml":
             for section, table in tomllib.loads(code).items():
+                if section == "phases":
+                    section, table = "material", next(iter(table.values()))
                 models = GEOMETRIES.values() if section == "geometry" else [SECTIONS[section]]
                 assert any(table.keys() <= model.model_fields.keys() for model in models)
 
@@ -74,7 +78,9 @@ def documented_keys():
     for part in TEXT["case-file.md"].split("\n## ")[1:]:
         name = re.findall(r"\w+", part.partition("\n")[0])[-1]
         tables[name] = dict(re.findall(r"^\| `(\w+)` \|[^|]*\| ([^|]+) \|", part, re.M))
-    return tables
+    del tables["NAME"]  # of a phase
+    shared = tables.pop("geometry")
+    return {name: (shared if name in GEOMETRIES else {}) | table for name, table in tables.items()}
 
 
 def test_the_case_file_page_has_every_key_and_no_other():
@@ -93,7 +99,7 @@ def test_the_case_file_page_has_the_right_defaults():
                 continue
             values = [tomllib.loads(f"value = {value}")["value"] for value in quoted(text)]
             if name in GEOMETRIES:
-                assert values == [fields[key].default], key
+                assert values == [np.array(fields[key].default).tolist()], key
                 continue
             for case, value in ((layers(), values[0]), (plane, values[-1])):
                 assert case.updated({f"{name}.{key}": value}) == case, key

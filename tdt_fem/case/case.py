@@ -8,32 +8,22 @@ from typing import Any
 
 import tomli_w
 
+from tdt_fem.case import display
 from tdt_fem.case.checks import check, check_step_count
-from tdt_fem.case.parsing import parse_sections, refuse, respell
+from tdt_fem.case.geometries import GEOMETRIES
+from tdt_fem.case.messages import refuse
+from tdt_fem.case.parsing import parse_sections, respell
+from tdt_fem.case.parts import SECTIONS, Parts
 from tdt_fem.case.quantities import TEMPERATURES, to_si
-from tdt_fem.case.sections import (
-    Interface,
-    Layers,
-    Loading,
-    Material,
-    Mesh,
-    MeshFile,
-    Output,
-    Solver,
-    Voronoi,
-)
-from tdt_fem.physics.kinetics import T_P
+from tdt_fem.case.sections import Material, Unchangeable
+from tdt_fem.physics.kinetics import ROOM_TEMPERATURE
 from tdt_fem.physics.laws import LAWS
 from tdt_fem.runtime.errors import InputError
 from tdt_fem.runtime.text import read_text
 
 MAX_CASE_BYTES = 16_000_000
 
-_DEFAULTS_IN_2D: dict[str, dict[str, Any]] = {
-    "mesh": {"slip_space": "continuous", "degree": 1, "growth": 0.3},
-    "solver": {"tolerance": 2e-2, "linear": "split"},
-}
-
+FILE_KEYS = sorted({key for kind in GEOMETRIES.values() for key in kind.files})
 # Keys that exclude each other, so that a change to one replaces the other.
 _RIVALS = {"loading.shear": "loading.tension", "material.theta": "material.temperature"}
 _RIVALS |= {second: first for first, second in _RIVALS.items()}
@@ -45,19 +35,12 @@ def as_case(case: "Case | str | Path") -> "Case":
     return case if isinstance(case, Case) else Case.from_file(case)
 
 
-class Case:
+class Case(Parts):
     """What to solve. Each keyword is a section of the case file, given as a dictionary.
 
     A case does not change: `updated` returns a new one. Bad input raises `InputError`.
     """
 
-    geometry: Layers | Voronoi | MeshFile
-    material: Material
-    interface: Interface
-    loading: Loading
-    mesh: Mesh
-    solver: Solver
-    output: Output
     _given: dict[str, dict[str, Any]]
 
     def __init__(self, /, **sections: Any) -> None:
@@ -66,12 +49,42 @@ class Case:
 
     def _fill(self, sections: Mapping[str, Any]) -> None:
         parsed = parse_sections(sections)
+        phases = {n: one.model_dump(exclude_unset=True) for n, one in parsed.pop("phases").items()}
         given = {name: part.model_dump(exclude_unset=True) for name, part in parsed.items()}
-        for name, defaults in _dependent_defaults(parsed).items():
-            missing = {key: value for key, value in defaults.items() if key not in given[name]}
-            parsed[name] = parsed[name].model_copy(update=missing)
-        vars(self).update(parsed, _given=given)
+        vars(self).update(parsed, _given=given | ({"phases": phases} if phases else {}))
+        self._inherit(phases)
+        self._default("loading", sides=self.geometry.default_sides(self.loading))
+        self.loading.check()
+        self._fill_dependent_defaults()
+        self._inherit(phases)
         check(self)
+
+    def _inherit(self, phases: dict[str, dict[str, Any]]) -> None:
+        vars(self)["phases"] = {
+            name: _with_theta(self.material.model_copy(update=own)) for name, own in phases.items()
+        }
+
+    def _default(self, section: str, **values: Any) -> None:
+        missing = {key: value for key, value in values.items() if key not in self._given[section]}
+        vars(self)[section] = getattr(self, section).model_copy(update=missing)
+
+    def _fill_dependent_defaults(self) -> None:
+        space = self.geometry.space
+        for section, values in space.defaults.items():
+            self._default(section, **values)
+        share = float(f"{self.solver.tolerance * space.newton_share:.6g}")
+        self._default("solver", newton_tolerance=share)
+        self._default("material", kinetics="local" if self.beyond_the_paper() else "averaged")
+        if "theta" in self._given["material"]:
+            for key in ("temperature", "pinning_temperature"):
+                if found := [getattr(one, key) for one in self.materials if getattr(one, key)]:
+                    raise refuse(f"material.{key}", found[0], "it sets theta too; keep one of them")
+        vars(self)["material"] = _with_theta(self.material)
+        if self.loading.sides == "free":  # slip bands then cross the grains, far from any boundary
+            self._default("mesh", growth=0.1)
+        if law := LAWS.get(self.interface.law):
+            values = dict(law.parameters) | self.interface.parameters
+            vars(self)["interface"] = self.interface.model_copy(update={"parameters": values})
 
     @classmethod
     def from_file(cls, path: str | Path, changes: Mapping[str, Any] | None = None) -> "Case":
@@ -86,27 +99,22 @@ class Case:
         """Every section, with the defaults filled in."""
         tables = {
             name: getattr(self, name).model_dump(mode="json", exclude_none=True)
-            for name in self._given
+            for name in ("geometry", *SECTIONS)
         }
-        if self.material.temperature:
+        for name, own in self._given.get("phases", {}).items():
+            keys = self.phases[name].model_dump(mode="json", include=set(own))
+            tables.setdefault("phases", {})[name] = keys
+        if any(one.temperature or one.pinning_temperature for one in self.materials):
             del tables["material"]["theta"]
         return tables
 
     def to_toml(self) -> str:
         return tomli_w.dumps(self.to_dict())
 
-    @property
-    def dim(self) -> int:
-        """1 for layers, otherwise 2."""
-        return 1 if isinstance(self.geometry, Layers) else 2
+    def __setattr__(self, name: str, value: Any = None) -> None:
+        raise Unchangeable.at(f"{name}.KEY" if name in self._given else "material.k0")
 
-    @property
-    def gauge(self) -> float:
-        """The gauge depth in b."""
-        return self.material.in_b(self.interface.gauge)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("A Case does not change; use case.updated({...}) for a copy.")
+    __delattr__ = __setattr__
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Case) and self.to_dict() == other.to_dict()
@@ -114,6 +122,19 @@ class Case:
     def __repr__(self) -> str:
         tables = (f"{name}={table}" for name, table in self._given.items() if table)
         return f"Case({', '.join(tables)})"
+
+    def __str__(self) -> str:
+        return display.as_text(self._given)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._given, self.to_dict())
+
+
+def _with_theta(material: Material) -> Material:
+    if not (material.temperature or material.pinning_temperature):
+        return material
+    kelvin = to_si(material.temperature, TEMPERATURES) if material.temperature else ROOM_TEMPERATURE
+    return material.model_copy(update={"theta": kelvin / material.pinning})
 
 
 def stored_case(path: Path) -> Case:
@@ -134,8 +155,8 @@ def _read(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
             '("2.55 um"), and bare numbers a decimal point.'
         ) from None
     tables = respell(_changed(tables, changes), ["geometry"], "case")
-    geometry = respell(tables.get("geometry", {}), MeshFile.model_fields, "geometry")
-    for key in ("path", "orientations"):
+    geometry = respell(tables.get("geometry", {}), FILE_KEYS, "geometry")
+    for key in FILE_KEYS:
         if isinstance(geometry.get(key), str):
             geometry[key] = str(path.absolute().parent / geometry[key].replace("\\", "/"))
     return tables | {"geometry": geometry}
@@ -166,32 +187,3 @@ def _changed(tables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
                 table[name] = respell(table.get(name, {}), [], ".".join(parents[: depth + 1]))
                 table = table[name]
     return result
-
-
-def _dependent_defaults(parsed: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    material, loading = parsed["material"], parsed["loading"]
-    layered = isinstance(parsed["geometry"], Layers)
-    defaults = {} if layered else dict(_DEFAULTS_IN_2D)
-    solver = parsed["solver"]
-    tuned = layered or "tolerance" in solver.model_fields_set
-    tolerance = solver.tolerance if tuned else defaults["solver"]["tolerance"]
-    newton_tolerance = float(f"{tolerance / (1000 if layered else 20):.6g}")
-    defaults["solver"] = defaults.get("solver", {}) | {"newton_tolerance": newton_tolerance}
-    averaged = layered and len(material.slip_systems) == 1
-    defaults["material"] = {"kinetics": "averaged" if averaged else "local"}
-    if material.temperature:
-        if "theta" in material.model_fields_set:
-            raise refuse(
-                "material.temperature", material.temperature, "it sets theta too; keep one of them"
-            )
-        defaults["material"]["theta"] = to_si(material.temperature, TEMPERATURES) / T_P
-    sides = loading.sides
-    if "sides" not in loading.model_fields_set and (loading.tension or loading.driven):
-        sides = "free"
-    defaults["loading"] = {"sides": sides}
-    if sides == "free" and not layered:  # slip bands then cross the grains, far from any boundary
-        defaults["mesh"] = defaults["mesh"] | {"growth": 0.1}
-    if law := LAWS.get(parsed["interface"].law):
-        values = dict(law.parameters) | parsed["interface"].parameters
-        parsed["interface"] = parsed["interface"].model_copy(update={"parameters": values})
-    return defaults

@@ -1,42 +1,38 @@
 """What must hold between the keys of a case, and the range in which the model is defined."""
 
 import math
-from itertools import combinations, pairwise
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
-from tdt_fem.case.parsing import nearest, refuse, shown
-from tdt_fem.case.sections import MAX_STOPS, Interface, Layers, Material, MeshFile, Voronoi
+from tdt_fem.case.geometries import Layers
+from tdt_fem.case.messages import nearest, refuse, shown
+from tdt_fem.case.parts import Parts
+from tdt_fem.case.sections import MAX_STOPS, Interface, Material
 from tdt_fem.physics import kinetics, lengths
 from tdt_fem.physics.defect_energy import DEFECT_ENERGIES
+from tdt_fem.physics.lattices import LATTICES
 from tdt_fem.physics.laws import LAWS
 from tdt_fem.runtime.errors import InputError
-from tdt_fem.runtime.wording import counted
-
-if TYPE_CHECKING:
-    from tdt_fem.case.case import Case
 
 MAX_STEPS = 1_000_000
-MIN_SEED_DISTANCE = 1e-6  # as a fraction of the box
 MIN_DRAG = 1e-6  # 1/s; `staged` absorbs over a strain of about a tenth of zeta_a × rate
 
 
-def check(case: "Case") -> None:
+def check(case: Parts) -> None:
     _check_names(case)
-    _check_units(case)
+    _check_phases(case)
+    for section, material in _named_materials(case):
+        _check_material(section, material)
+    _check_interface(case)
+    case.geometry.check(case.material, case.loading, case.mesh, case.solver)
+    case.geometry.check_orientations(case.material, case.is_lattice)
     _check_loading(case)
-    _check_kinetics(case)
-    if isinstance(case.geometry, Layers):
-        _check_layers(case, case.geometry)
-    else:
-        _check_plane(case)
-    if isinstance(case.geometry, Voronoi):
-        _check_voronoi(case.geometry)
-    if isinstance(case.geometry, MeshFile):
-        _check_file(case.geometry)
-    elif case.mesh.refine:
-        raise refuse("mesh.refine", True, "it is for mesh files; use mesh.scale = 0.5 here")
+    _check_averaged(case)
+    for section, material in _named_materials(case):
+        for rate in sorted({leg.rate for leg in case.loading.legs}):
+            _check_kinetics(section, material, rate)
     if case.solver.newton_tolerance > case.solver.tolerance / 5:
         raise refuse(
             "solver.newton_tolerance",
@@ -54,8 +50,8 @@ def check(case: "Case") -> None:
         _check_staged(case)
 
 
-def check_step_count(case: "Case") -> None:
-    travelled = float(np.abs(np.diff([0, *case.loading.turning_points])).sum())
+def check_step_count(case: Parts) -> None:
+    travelled = sum(abs(leg.end - leg.start) + leg.hold * leg.rate for leg in case.loading.legs)
     key = "fixed_step" if case.solver.fixed_step else "max_step"
     step = getattr(case.solver, key)
     if step and travelled / step > MAX_STEPS * (1 + 1e-9):
@@ -71,12 +67,12 @@ def _same_line(first: float, second: float, period: float = 180) -> bool:
     return abs(math.remainder(first - second, period)) < 1e-9
 
 
-def _has_exponential_profile(case: "Case") -> bool:
+def _has_exponential_profile(case: Parts) -> bool:
     material = case.material
     return (case.dim, material.defect_energy, material.kinetics) == (1, "quadratic", "averaged")
 
 
-def _check_names(case: "Case") -> None:
+def _check_names(case: Parts) -> None:
     for key, name, known in (
         ("interface.law", case.interface.law, list(LAWS)),
         ("material.defect_energy", case.material.defect_energy, list(DEFECT_ENERGIES)),
@@ -94,13 +90,6 @@ def _check_names(case: "Case") -> None:
                 f"interface.parameters.{name} = {value}: "
                 f"the law {case.interface.law} declares no such parameter; {hint}"
             )
-    for first, second in combinations(case.material.slip_systems, 2):
-        if _same_line(first, second):
-            raise refuse(
-                "material.slip_systems",
-                case.material.slip_systems,
-                f"{first:g}° and {second:g}° are the same system repeated; remove one",
-            )
     for name, value in case.solver.petsc_options.items():
         if not name.lstrip("-").isidentifier() or not isinstance(value, str | int | float):
             raise refuse(
@@ -108,35 +97,81 @@ def _check_names(case: "Case") -> None:
             )
 
 
-def _check_units(case: "Case") -> None:
-    """Values that make sense only in some other unit."""
-    material, interface = case.material, case.interface
-    per_b2 = f"1/b², so multiply a density in m⁻² by {material.b**2:.3g}"
-    per_a2 = f"1/a², so multiply a density in m⁻² by {(material.a_over_b * material.b) ** 2:.3g}"
-    for key, value, highest, unit in (
-        ("material.rho_init", material.rho_init, 1, per_a2),
-        ("interface.rho_y0", interface.rho_y0, 1e3, per_b2),
-        ("interface.kappa_a", interface.kappa_a, 1e3, per_b2),
-        ("interface.theta_m", interface.theta_m, math.pi / 2, "radians, not degrees"),
-        ("interface.theta_0", interface.theta_0, math.pi / 2, "radians, not degrees"),
-    ):
-        if value > highest:
-            raise refuse(key, value, f"it must be at most {highest:.3g}; its unit is {unit}")
+def _named_materials(case: Parts) -> list[tuple[str, Material]]:
+    return [("material", case.material), *((f"phases.{n}", m) for n, m in case.phases.items())]
 
 
-def _check_loading(case: "Case") -> None:
-    loading = case.loading
-    if (loading.shear is None) == (loading.tension is None):
+def _check_phases(case: Parts) -> None:
+    for name, phase in case.phases.items():
+        if case.is_lattice and not phase.is_lattice:
+            raise refuse(
+                f"phases.{name}.slip_systems",
+                phase.slip_systems,
+                'planar systems cannot be mixed with a lattice; name one, such as "fcc"',
+            )
+    if case.geometry.phases and not case.phases:
+        remedy = "the case has no [phases.NAME] to go with it; add one, or remove it"
+        raise refuse("geometry.phases", case.geometry.phases, remedy)
+
+
+def _check_material(section: str, material: Material) -> None:
+    key, systems = f"{section}.slip_systems", material.slip_systems
+    if material.is_lattice and systems not in LATTICES:
         raise InputError(
-            "[loading] takes exactly one of shear and tension, such as shear = [0.05]."
+            f"{key} = {shown(systems)}: unknown lattice; {nearest(systems, LATTICES)} One of your "
+            "own has to be registered first, in the same Python script."
         )
-    strains = (0.0, *loading.turning_points)
-    if any(abs(end - start) < 1e-9 for start, end in pairwise(strains)):
+    for first, second in combinations(() if material.is_lattice else systems, 2):
+        if _same_line(first, second):
+            remedy = f"{first:g}° and {second:g}° are the same system repeated; remove one"
+            raise refuse(key, systems, remedy)
+    per_a2 = f"1/a², so multiply a density in m⁻² by {(material.a_over_b * material.b) ** 2:.3g}"
+    _check_unit(f"{section}.rho_init", material.rho_init, 1, per_a2)
+    if constants := material.elastic_constants:
+        key, (c11, c12, c44) = f"{section}.elastic_constants", material.cubic_constants
+        if not min(c11 - c12, c11 + 2 * c12, c44) > 0:
+            remedy = "they are not positive definite; give C11, C12 and C44, in this order, with "
+            raise refuse(key, constants, remedy + "C11 > |C12|, C11 + 2 C12 > 0 and C44 > 0")
+        if not all(1e-2 <= modulus <= 1e2 for modulus in (c44, (c11 - c12) / 2)):
+            remedy = f"they are far from material.shear_modulus, {material.shear_modulus}"
+            raise refuse(key, constants, f"{remedy}; check the unit")
+
+
+def _check_unit(key: str, value: float, highest: float, unit: str) -> None:
+    """Refuse a value that makes sense only in some other unit."""
+    if value > highest:
+        raise refuse(key, value, f"it must be at most {highest:.3g}; its unit is {unit}")
+
+
+def _check_interface(case: Parts) -> None:
+    interface = case.interface
+    per_b2 = f"1/b², so multiply a density in m⁻² by {case.material.b**2:.3g}"
+    for key in ("rho_y0", "kappa_a"):
+        _check_unit(f"interface.{key}", getattr(interface, key), 1e3, per_b2)
+    for key in ("theta_m", "theta_0"):
+        if isinstance(value := getattr(interface, key), float):
+            _check_unit(f"interface.{key}", value, math.pi / 2, "radians, not degrees")
+    if interface.min_alignment and (interface.law == "staged" or not case.law.piles_up):
+        remedy = f'the law "{interface.law}" takes none; remove it'
+        raise refuse("interface.min_alignment", interface.min_alignment, remedy)
+    for section, material in _named_materials(case):
+        if material.elastic_constants and not case.is_lattice:
+            remedy = 'they need a lattice; set slip_systems = "fcc" or "bcc", or remove them'
+            raise refuse(f"{section}.elastic_constants", material.elastic_constants, remedy)
+
+
+def _check_loading(case: Parts) -> None:
+    loading = case.loading
+    if loading.axis == "z" and not case.is_lattice:
         raise refuse(
-            f"loading.{loading.mode}",
-            loading.turning_points,
-            "the path starts at 0, and each turning point must differ from the strain before it",
+            "loading.axis", "z", 'planar slip systems cannot stretch along z; use "x" or "y"'
         )
+    allowed = {"zz"} if case.is_lattice else set()
+    if not case.geometry.loads_means(loading) and set(loading.free or ()) - allowed:
+        remedy = 'only "zz" can be free' if allowed else "no component can be set free"
+        remedy = f'with {loading.sides} sides {remedy}; remove it, or set sides = "periodic"'
+        raise refuse("loading.free", loading.free, remedy)
+    strains = (0.0, *loading.turning_points)
     for strain in case.output.strains:
         if not min(strains) <= strain <= max(strains):
             raise refuse(
@@ -150,21 +185,39 @@ def _check_loading(case: "Case") -> None:
         )
 
 
-def _check_kinetics(case: "Case") -> None:
-    material, rate = case.material, case.loading.rate
-    if material.kinetics == "averaged" and (case.dim > 1 or len(material.slip_systems) > 1):
+def _check_averaged(case: Parts) -> None:
+    if case.material.kinetics != "averaged":
+        return
+    if obstacle := case.beyond_the_paper():
+        raise refuse("material.kinetics", "averaged", f'it does not hold {obstacle}; use "local"')
+    check_averaged_angles(case.geometry.angles or (), case.material)
+
+
+def check_averaged_angles(angles: Sequence[float], material: Material) -> None:
+    for angle in angles:
+        phi = angle + material.slip_systems[0]
+        if _same_line(phi, 0):
+            reason = "has no gradient term, so its slip profile is undetermined"
+        elif _same_line(phi, 45, period=90):
+            reason = "would slip with no resistance"
+        else:
+            continue
         raise refuse(
-            "material.kinetics",
-            "averaged",
-            'it holds neither in 2D nor with several slip systems; use "local"',
+            "geometry.angles",
+            angles,
+            f'with kinetics = "averaged" a layer slipping at {phi:g}° {reason}; '
+            'set material.kinetics = "local"',
         )
+
+
+def _check_kinetics(section: str, material: Material, rate: float) -> None:
     # ρ moves from its start towards exp(-1/χ), and χ from its start towards χ0.
     for key, rho in (
         ("rho_init", material.rho_init),
         ("chi_init", math.exp(-1 / material.chi_init)),
         ("chi_0", math.exp(-1 / material.chi_0)),
     ):
-        given = f"material.{key} = {getattr(material, key):g}"
+        given = f"{section}.{key} = {getattr(material, key):g}"
         if math.sqrt(rho) <= rate * kinetics.T0:
             raise refuse(
                 "loading.rate",
@@ -177,114 +230,19 @@ def _check_kinetics(case: "Case") -> None:
             raise refuse(
                 *_temperature_key(material),
                 f"with {given} and loading.rate = {rate:g}, ν is not positive; keep theta below "
-                f"{highest:.3g} ({highest * kinetics.T_P:.0f} K), or raise the rate",
+                f"{highest:.3g} ({highest * material.pinning:.0f} K), or raise the rate",
             )
 
 
 def _temperature_key(material: Material) -> tuple[str, object]:
     if material.temperature:
         return "material.temperature", material.temperature
+    if material.pinning_temperature:
+        return "material.pinning_temperature", material.pinning_temperature
     return "material.theta", material.theta
 
 
-def _check_size(case: "Case", key: str, sizes: tuple[str, ...]) -> None:
-    for size in sizes:
-        if not 1 <= case.material.in_b(size) <= 1e10:
-            raise refuse(key, size, "it must lie between 1 b and 1e10 b; check the unit")
-
-
-def _check_layers(case: "Case", layers: Layers) -> None:
-    _check_size(case, "geometry.thickness", layers.thickness)
-    if len(layers.angles) != len(layers.thickness):
-        raise refuse(
-            "geometry.angles",
-            layers.angles,
-            f"geometry.thickness has {counted(len(layers.thickness), 'layer')} and this list "
-            f"{len(layers.angles)}; give one angle a layer",
-        )
-    for key, value, allowed, remedy in (
-        ("loading.tension", case.loading.tension, None, "layers take only shear"),
-        ("loading.sides", case.loading.sides, "affine", "layers have no sides; remove it"),
-        ("loading.driven", case.loading.driven, (), "layers have no groups; remove it"),
-        ("solver.linear", case.solver.linear, "direct", 'layers take only "direct"'),
-    ):
-        if value != allowed:
-            raise refuse(key, value, remedy)
-    if case.material.kinetics == "averaged":
-        for angle in layers.angles:
-            phi = angle + case.material.slip_systems[0]
-            if _same_line(phi, 0):
-                reason = "has no gradient term, so its slip profile is undetermined"
-            elif _same_line(phi, 45, period=90):
-                reason = "would slip with no resistance"
-            else:
-                continue
-            raise refuse(
-                "geometry.angles",
-                layers.angles,
-                f'with kinetics = "averaged" a layer slipping at {phi:g}° {reason}; '
-                'set material.kinetics = "local"',
-            )
-
-
-def _check_plane(case: "Case") -> None:
-    if case.mesh.degree != 1:
-        raise refuse("mesh.degree", case.mesh.degree, "slip is linear in 2D; use mesh.scale")
-    if case.loading.driven and not isinstance(case.geometry, MeshFile):
-        raise refuse("loading.driven", case.loading.driven, "only mesh files have groups")
-    if case.loading.driven and case.loading.sides == "affine":
-        raise refuse(
-            "loading.sides", "affine", 'with loading.driven the other sides are "free"; remove it'
-        )
-    if isinstance(case.geometry, Voronoi):
-        _check_size(case, "geometry.size", case.geometry.size)
-
-
-def _check_voronoi(geometry: Voronoi) -> None:
-    from scipy.spatial import KDTree
-
-    count = len(geometry.seeds) if geometry.seeds else geometry.grains
-    if count is None:
-        raise InputError("geometry.grains is missing: add grains = 100, or a list of seeds.")
-    if geometry.grains not in (None, count):
-        raise refuse(
-            "geometry.grains", geometry.grains, f"the list of seeds has {count}; remove it"
-        )
-    if geometry.angles is not None and len(geometry.angles) != count:
-        raise refuse(
-            "geometry.angles",
-            geometry.angles,
-            f"the case has {counted(count, 'grain')} and {counted(len(geometry.angles), 'angle')}; "
-            "give one angle a grain",
-        )
-    if not geometry.seeds:
-        return
-    for index, seed in enumerate(geometry.seeds):
-        if not 0 <= min(seed) <= max(seed) <= 1:
-            raise refuse(
-                f"geometry.seeds[{index}]",
-                seed,
-                "it lies outside the box; seeds are fractions of the size, from 0 to 1",
-            )
-    distance, index_pairs = KDTree(geometry.seeds).query(geometry.seeds, k=2)
-    if distance[:, 1].min() < MIN_SEED_DISTANCE:
-        first, second = sorted(index_pairs[np.argmin(distance[:, 1])])
-        raise refuse(
-            f"geometry.seeds[{second}]",
-            geometry.seeds[second],
-            f"it coincides with seeds[{first}]; move or remove one",
-        )
-
-
-def _check_file(geometry: MeshFile) -> None:
-    given = [k for k in ("angles", "orientations", "seed") if getattr(geometry, k) is not None]
-    if len(given) > 1:
-        raise InputError(
-            f"geometry.{given[0]} and geometry.{given[1]} both set the grains' angles; keep one."
-        )
-
-
-def _check_staged(case: "Case") -> None:
+def _check_staged(case: Parts) -> None:
     def outside(key: str, value: object, need: str) -> InputError:
         return refuse(key, value, f'law = "staged" needs {need}; otherwise use "absorbing"')
 
@@ -294,7 +252,14 @@ def _check_staged(case: "Case") -> None:
     if len(geometry.thickness) != 2:
         raise outside("geometry.thickness", geometry.thickness, "two layers")
     if material.kinetics != "averaged":
-        raise outside("material.kinetics", material.kinetics, '"averaged" and one slip system')
+        need = f'"averaged", which does not hold {case.beyond_the_paper()}'
+        raise outside(
+            "material.kinetics",
+            material.kinetics,
+            need if case.beyond_the_paper() else '"averaged"',
+        )
+    if geometry.angles is None:
+        raise outside("geometry.angles", None, "two given angles")
     if material.defect_energy != "quadratic":
         raise outside("material.defect_energy", material.defect_energy, '"quadratic"')
     lower, upper = (angle + material.slip_systems[0] for angle in geometry.angles)
@@ -307,7 +272,7 @@ def _check_staged(case: "Case") -> None:
         raise outside("interface.theta_0", interface.theta_0, "no initial misorientation")
     if interface.theta_m <= 2 * interface.delta:
         raise outside("interface.theta_m", interface.theta_m, "theta_m above twice delta")
-    if interface.zeta_a * case.loading.rate < MIN_DRAG:
+    if interface.zeta_a * case.loading.legs[0].rate < MIN_DRAG:
         need = f"zeta_a × rate of at least {MIN_DRAG:g}, or absorption is too brief to resolve"
         raise outside("loading.rate", case.loading.rate, need)
     chi = min(material.chi_init, material.chi_0)  # where the boundary layer is widest

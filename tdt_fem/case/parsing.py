@@ -1,44 +1,25 @@
 """From tables as typed to validated sections, with messages that name key, value and remedy."""
 
-import difflib
-import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
-from tdt_fem.case.sections import GEOMETRIES, SECTIONS, Section
+from tdt_fem.case.geometries import GEOMETRIES
+from tdt_fem.case.messages import nearest, refuse, shown
+from tdt_fem.case.parts import SECTIONS
+from tdt_fem.case.quantities import TAG
+from tdt_fem.case.sections import Material, Section
 from tdt_fem.runtime.errors import InputError
 
 _EXAMPLES = {
     "thickness": '["2.55 um", "2.55 um"]',
-    "angles": "[30, 30]",
-    "size": '["2 um", "2 um"]',
     "path": '"grains.msh"',
     "unit": '"1 um"',
-    "law": '"absorbing" (or "hard", "transfer", "staged")',
+    "law": '"absorbing" (or "hard", "transfer", "transparent", "staged")',
 }
-
-
-def shown(value: Any) -> str:
-    """A value as it would stand in a case file, cut to fit a line."""
-    text = json.dumps(value, default=str, ensure_ascii=False, skipkeys=True)
-    return text if len(text) <= 70 else text[:66] + " ..."
-
-
-def refuse(key: str, value: Any, remedy: str) -> InputError:
-    return InputError(f"{key} = {shown(value)}: {remedy}.")
-
-
-def nearest(word: str, known: Iterable[str]) -> str:
-    """A suggestion for a misspelt word, or else the list of all that are known."""
-    by_lower = {name.lower(): name for name in known}
-    typed = word.lower()[:100]
-    close = difflib.get_close_matches(typed, by_lower, n=1)
-    close = close or difflib.get_close_matches(typed.replace("o", "0"), by_lower, n=1)
-    if close:
-        return f"did you mean {by_lower[close[0]]}?"
-    return f"choose from {', '.join(by_lower.values())}."
+_OF_ALL_PHASES: tuple[str, ...] = ("temperature", "theta", "poisson", "defect_energy", "kinetics")
+_OF_ALL_PHASES += ("shear_modulus", "burgers_vector", "a_over_b")
 
 
 def respell(table: Any, known: Iterable[str], where: str) -> dict[str, Any]:
@@ -57,7 +38,7 @@ def respell(table: Any, known: Iterable[str], where: str) -> dict[str, Any]:
 
 def parse_sections(tables: Mapping[str, Any]) -> dict[str, Any]:
     """Validate each section by itself."""
-    names = ["geometry", *SECTIONS]
+    names = ["geometry", *SECTIONS, "phases"]
     tables = respell(tables, names, "case")
     for name, value in tables.items():
         if name not in names:
@@ -70,13 +51,33 @@ def parse_sections(tables: Mapping[str, Any]) -> dict[str, Any]:
     }
     kind = respell(plain.get("geometry", {}), ["kind"], "geometry").get("kind")
     if kind is None:
-        raise InputError('geometry.kind is missing: add kind = "layers", "voronoi" or "file".')
+        raise InputError(
+            "geometry.kind is missing: add one of " + shown(list(GEOMETRIES))[1:-1] + "."
+        )
     geometry = GEOMETRIES.get(str(kind).strip().lower())
     if geometry is None:
         hint = nearest(str(kind), GEOMETRIES)
         raise InputError(f"geometry.kind = {shown(kind)}: unknown kind; {hint}")
     models = {"geometry": geometry, **SECTIONS}
-    return {name: _parse(model, plain.get(name, {}), name) for name, model in models.items()}
+    parsed = {name: _parse(model, plain.get(name, {}), name) for name, model in models.items()}
+    return parsed | {"phases": _parse_phases(plain.get("phases") or {})}
+
+
+def _parse_phases(tables: Any) -> dict[str, Section]:
+    phases: dict[str, Section] = {}
+    for name, table in respell(tables, [], "phases").items():
+        if table is None:
+            continue
+        if name.strip().lower() in (other.strip().lower() for other in phases):
+            raise InputError(f"[phases.{name}] is given twice; keep one.")
+        table = table.model_dump(exclude_unset=True) if isinstance(table, Section) else table
+        for key, value in respell(table, Material.model_fields, f"phases.{name}").items():
+            if key in _OF_ALL_PHASES and value is not None:
+                raise refuse(
+                    f"phases.{name}.{key}", value, "all phases share it; set it in [material]"
+                )
+        phases[name] = _parse(Material, table, f"phases.{name}")
+    return phases
 
 
 def _parse(model: type[Section], table: Any, name: str) -> Section:
@@ -104,14 +105,15 @@ def _elsewhere(key: str) -> str | None:
 
 
 def _explain(section: str, fault: Any) -> str:
-    field, *within = fault["loc"]
+    field, *within = (part for part in fault["loc"] if not str(part).startswith(TAG))
+    values = "three" if field in ("euler", "elastic_constants") else "two"
     key = f"{section}.{field}" + "".join(f"[{index}]" for index in within)
     if fault["type"] == "missing" and not within:
         return f"{key} is missing: add a line such as {field} = {_EXAMPLES[field]}."
     limits = fault.get("ctx", {})
     remedy = {
-        "missing": "it takes two values",
-        "tuple_type": "write a list in square brackets",
+        "missing": f"it takes {values} values",
+        "tuple_type": "write a list in square brackets" + ", one a grain" * (field == "euler"),
         "too_short": "the list is empty; give at least one value",
         "too_long": f"it takes at most {limits.get('max_length')} values",
     }.get(fault["type"], fault["msg"])

@@ -3,11 +3,12 @@
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from functools import partial
 from numbers import Integral, Real
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from tdt_fem.runtime.text import NUMBER, parse_number
 
@@ -15,7 +16,9 @@ from tdt_fem.runtime.text import NUMBER, parse_number
 LENGTHS = {"m": 1.0, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 STRESSES = {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9}
 TEMPERATURES = {"K": 1.0}
+TIMES = {"ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86_400.0, "s": 1.0}
 MEMORY = {"MB": 1e6, "GB": 1e9, "TB": 1e12}
+TAG = "~"  # starts the names of the two sides of `either`, which messages leave out
 
 
 def to_si(quantity: str, units: dict[str, float]) -> float:
@@ -24,7 +27,7 @@ def to_si(quantity: str, units: dict[str, float]) -> float:
     return float(number) * units[unit]
 
 
-def _quantity(value: Any, units: tuple[str, ...], example: str, zero: bool = False) -> str:
+def _quantity(value: Any, units: tuple[str, ...], example: str, zero: bool, signed: bool) -> str:
     """Check a quantity and spell it one way: '2,55µm' becomes '2.55 um'."""
     if zero and value in (0, "0") and not isinstance(value, bool):
         return f"0.0 {units[-1]}"
@@ -40,7 +43,7 @@ def _quantity(value: Any, units: tuple[str, ...], example: str, zero: bool = Fal
     if unit is None:
         raise ValueError(f"'{match[2]}' is not a unit for this key; {remedy}")
     number = parse_number(match[1])
-    if not math.isfinite(number) or number < 0 or (number == 0 and not zero):
+    if not math.isfinite(number) or (number < 0 and not signed) or (number == 0 and not zero):
         raise ValueError(f"it must be finite and {'at least' if zero else 'greater than'} 0")
     return f"{number!r} {unit}"
 
@@ -74,8 +77,26 @@ def _list(value: Any) -> Any:
     return [value] if isinstance(value, str | Real) else value
 
 
-def _with_unit(units: Any, example: str, zero: bool = False) -> BeforeValidator:
-    return BeforeValidator(partial(_quantity, units=tuple(units), example=example, zero=zero))
+def _with_unit(
+    units: Any, example: str, zero: bool = False, signed: bool = False
+) -> BeforeValidator:
+    return BeforeValidator(
+        partial(_quantity, units=tuple(units), example=example, zero=zero, signed=signed)
+    )
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
+def is_word(value: Any) -> bool:
+    return isinstance(value, str) and value.strip()[:1].isalpha()
+
+
+def either(usual: Any, other: Any, is_other: Callable[[Any], bool]) -> Any:
+    """A type whose faults are those of the side that the value is meant for."""
+    sides = Annotated[usual, Tag(f"{TAG}usual")] | Annotated[other, Tag(f"{TAG}other")]
+    return Annotated[sides, Discriminator(lambda v: TAG + ("other" if is_other(v) else "usual"))]
 
 
 AnyCase = BeforeValidator(_lower)  # for choices
@@ -90,4 +111,6 @@ LengthOrZero = Annotated[str, _with_unit([*LENGTHS, "b"], "100 b", zero=True)]
 MetricLength = Annotated[str, _with_unit(LENGTHS, "0.255 nm")]
 Stress = Annotated[str, _with_unit(STRESSES, "50 GPa")]
 Temperature = Annotated[str, _with_unit(TEMPERATURES, "298 K")]
+SignedStress = Annotated[str, _with_unit(STRESSES, "121.4 GPa", zero=True, signed=True)]
+Time = Annotated[str, _with_unit(TIMES, "100 s", zero=True)]
 Memory = Annotated[str, _with_unit(MEMORY, "16 GB")]

@@ -1,6 +1,7 @@
 """The keys of a case, section by section. The defaults are the paper's copper.
 
-Defaults that depend on other sections are filled in by `Case`.
+[geometry] and [loading] have modules of their own. Defaults that depend on other sections are
+filled in by `Case`.
 """
 
 from typing import Annotated, Any, Literal
@@ -10,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from tdt_fem.case.quantities import (
     LENGTHS,
     STRESSES,
+    TEMPERATURES,
     AnyCase,
     Length,
     LengthOrZero,
@@ -19,83 +21,61 @@ from tdt_fem.case.quantities import (
     Number,
     OneOrMore,
     Positive,
+    SignedStress,
     Stress,
     Temperature,
     Whole,
+    either,
+    is_word,
     to_si,
 )
+from tdt_fem.physics.kinetics import T_P
+from tdt_fem.physics.lattices import LATTICES, Lattice, planar
+from tdt_fem.runtime.errors import InputError
 
-MAX_LAYERS = 10_000
-MAX_GRAINS = 100_000
-MAX_SYSTEMS = 6
+MAX_PLANAR_SYSTEMS = 6
 MAX_STOPS = 10_000
 
-Angles = Annotated[tuple[Number, ...], OneOrMore, Field(max_length=MAX_GRAINS)]
 Strain = Annotated[Number, Field(ge=-10, le=10)]
 Strains = Annotated[tuple[Strain, ...], OneOrMore, Field(max_length=MAX_STOPS)]
-Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Name = Annotated[str, AnyCase]
+Offsets = Annotated[
+    tuple[Number, ...], OneOrMore, Field(min_length=1, max_length=MAX_PLANAR_SYSTEMS)
+]
+Misorientation = Annotated[Literal["misorientation"], AnyCase]
+
+
+class Unchangeable(InputError, AttributeError):
+    """An assignment to a case."""
+
+    @classmethod
+    def at(cls, key: str) -> "Unchangeable":
+        return cls(f'A Case does not change; use case.updated({{"{key}": ...}}) for a copy.')
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
+    def __setattr__(self, name: str, value: Any = None) -> None:
+        section = "geometry" if "kind" in type(self).model_fields else type(self).__name__.lower()
+        raise Unchangeable.at(f"{section}.{name}")
 
-class Layers(Section):
-    kind: Annotated[Literal["layers"], AnyCase]
-    thickness: Annotated[tuple[Length, ...], OneOrMore, Field(min_length=1, max_length=MAX_LAYERS)]
-    angles: Angles
-
-
-class Voronoi(Section):
-    kind: Annotated[Literal["voronoi"], AnyCase]
-    size: tuple[Length, Length]
-    grains: Annotated[Whole, Field(ge=1, le=MAX_GRAINS)] | None = None
-    seeds: (
-        Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1, max_length=MAX_GRAINS)]
-        | None
-    ) = None
-    angles: Angles | None = None
-    seed: Seed = 1
-
-
-Descriptor = Literal[
-    "planar",
-    "euler-bunge",
-    "euler-kocks",
-    "euler-roe",
-    "rodrigues",
-    "quaternion",
-    "axis-angle",
-    "rotmat",
-]
-
-
-class MeshFile(Section):
-    kind: Annotated[Literal["file"], AnyCase]
-    path: str
-    unit: Length
-    grain_tag: str | None = None
-    angles: Angles | None = None
-    seed: Seed | None = None
-    orientations: str | None = None
-    lattice: Annotated[Literal["fcc", "bcc"], AnyCase] | None = None
-    descriptor: Annotated[Descriptor, AnyCase] | None = None
-    angle_unit: Annotated[Literal["degrees", "radians"], AnyCase] | None = None
-    convention: Annotated[Literal["passive", "active"], AnyCase] | None = None
+    __delattr__ = __setattr__
 
 
 class Material(Section):
     preset: Annotated[Literal["copper"], AnyCase] = "copper"
     kinetics: Annotated[Literal["averaged", "local"], AnyCase] = "averaged"
     defect_energy: Name = "quadratic"
-    slip_systems: Annotated[
-        tuple[Number, ...], OneOrMore, Field(min_length=1, max_length=MAX_SYSTEMS)
-    ] = (0.0,)
+    slip_systems: either(Offsets, Name, is_word) = (0.0,)  # type: ignore[valid-type]
+    elastic_constants: (
+        Annotated[tuple[SignedStress, SignedStress, SignedStress], OneOrMore] | None
+    ) = None
     k0: Positive = 0.2
     r: Positive = 0.0323
     theta: Positive = 0.0073
     temperature: Temperature | None = None
+    pinning_temperature: Temperature | None = None
     K_chi: NotNegative = 350.0
     K_rho: NotNegative = 96.1
     chi_0: Annotated[Number, Field(ge=0.02)] = 0.25
@@ -105,6 +85,8 @@ class Material(Section):
     shear_modulus: Stress = "50.0 GPa"
     burgers_vector: MetricLength = "0.255 nm"
     a_over_b: Annotated[Number, Field(ge=1e-3, le=1e6)] = 10.0
+    boundary_sources: NotNegative = 0.0
+    boundary_storage: NotNegative = 0.0
 
     @property
     def b(self) -> float:
@@ -115,6 +97,35 @@ class Material(Section):
     def mu(self) -> float:
         """The shear modulus in pascals."""
         return to_si(self.shear_modulus, STRESSES)
+
+    @property
+    def is_lattice(self) -> bool:
+        return isinstance(self.slip_systems, str)
+
+    @property
+    def lattice(self) -> Lattice:
+        return LATTICES[self.slip_systems] if self.is_lattice else planar(self.slip_systems)
+
+    @property
+    def cubic_constants(self) -> tuple[float, ...]:
+        """C11, C12 and C44 in μ. Without any they are those of μ and Poisson's ratio."""
+        if self.elastic_constants:
+            return tuple(to_si(value, STRESSES) / self.mu for value in self.elastic_constants)
+        lame = 2 * self.poisson / (1 - 2 * self.poisson)
+        return lame + 2, lame, 1.0
+
+    def at_size(self, size: Any) -> dict[str, Any]:
+        """For grains of this size in b: ρ at the start, and the ρ that a unit of slip stores."""
+        boundaries = self.a_over_b**2 / size
+        return {
+            "rho_init": self.rho_init + self.boundary_sources * boundaries,
+            "storage": self.boundary_storage * boundaries,
+        }
+
+    @property
+    def pinning(self) -> float:
+        """T_P in kelvin."""
+        return to_si(self.pinning_temperature, TEMPERATURES) if self.pinning_temperature else T_P
 
     def in_b(self, length: str) -> float:
         """A length of the case, in Burgers vectors."""
@@ -129,30 +140,16 @@ class Interface(Section):
     zeta_a: Positive = 1.5
     theta_m: Positive = 0.192
     delta: Positive = 1e-7
-    theta_0: NotNegative = 0.0
+    theta_0: either(NotNegative, Misorientation, is_word) = 0.0  # type: ignore[valid-type]
+    min_alignment: Annotated[Number, Field(ge=0, le=1)] = 0.0
     parameters: dict[str, Number] = Field(default_factory=dict)
-
-
-class Loading(Section):
-    shear: Annotated[Strains, Field(min_length=1)] | None = None
-    tension: Annotated[Strains, Field(min_length=1)] | None = None
-    rate: Positive = 0.1
-    sides: Annotated[Literal["affine", "free"], AnyCase] = "affine"
-    driven: Annotated[tuple[str, ...], OneOrMore] = ()
-
-    @property
-    def mode(self) -> str:
-        return "shear" if self.tension is None else "tension"
-
-    @property
-    def turning_points(self) -> tuple[float, ...]:
-        return self.shear or self.tension or ()
 
 
 class Mesh(Section):
     slip_space: Annotated[Literal["discontinuous", "continuous"], AnyCase] = "discontinuous"
     degree: Annotated[Whole, Field(ge=1, le=6)] = 3
     boundary_size: Length | None = None
+    boundary_length: Length | None = None
     max_size: Length | None = None
     growth: Annotated[Number, Field(ge=0, le=2)] = 0.5
     scale: Annotated[Number, Field(ge=1e-3, le=1e3)] = 1.0
@@ -174,14 +171,3 @@ class Output(Section):
     frames: Annotated[Whole, Field(ge=1, le=MAX_STOPS)] = 5
     strains: Strains = ()
     checkpoint_seconds: NotNegative = 60.0
-
-
-GEOMETRIES: dict[str, type[Section]] = {"layers": Layers, "voronoi": Voronoi, "file": MeshFile}
-SECTIONS: dict[str, type[Section]] = {
-    "material": Material,
-    "interface": Interface,
-    "loading": Loading,
-    "mesh": Mesh,
-    "solver": Solver,
-    "output": Output,
-}

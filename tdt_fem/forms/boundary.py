@@ -1,149 +1,175 @@
 """The grain boundaries Γ: a law's terms in the slip form, and the state that it keeps.
 
-The law acts at the ends of each facet. Its state lives on a submesh of the owned facets, in
-arrays of (points, systems), where a pair of systems goes by its index on side +.
+The law acts at the corners of each owned facet, here called points. Its state is in arrays of
+(points, systems), where a pair of systems goes by its index on side +.
 """
 
-from dataclasses import fields
+from collections.abc import Callable
 from typing import Any
 
-import basix.ufl
-import dolfinx
+import basix
 import numpy as np
 import ufl
-from dolfinx import fem
 
-from tdt_fem.forms.compilation import compile_form
+from tdt_fem.case.sections import Interface
+from tdt_fem.forms.by_system import Entities, Field, Integrator
 from tdt_fem.forms.domain import GAMMA, Domain
-from tdt_fem.forms.parameters import Parameters
-from tdt_fem.forms.slip import SlipForm, Trace, mean_and_jump
+from tdt_fem.forms.parameters import Parameters, varying
+from tdt_fem.forms.slip import SlipForm, mean_and_jump
+from tdt_fem.geometry.grain_mesh import facet_sizes
+from tdt_fem.physics.crystals import Crystals
 from tdt_fem.physics.laws import EVENTS, STILL, BoundaryLaw, BoundaryPoint, Response
-from tdt_fem.physics.slip_systems import pair_systems
 from tdt_fem.runtime.arrays import Floats
 from tdt_fem.runtime.errors import InputError
 
+SAMPLED = ("mean", "jump", "mean_force", "jump_force", "rho_g_plus", "rho_g_minus")
+_GIVEN = ("mean_old", "jump_old", "mean_base", "jump_base", "jump_guess")
+
 
 class Boundary:
-    def __init__(
-        self, domain: Domain, law: BoundaryLaw, slip_form: SlipForm, parameters: Parameters
-    ) -> None:
-        self.domain, self._slip_form, self._parameters = domain, slip_form, parameters
-        self._submesh, entity_map, *_ = dolfinx.mesh.create_submesh(
-            domain.mesh, domain.dim - 1, domain.boundary_facets
+    """The points of Γ. As it is, it adds no terms, which is what `transparent` means."""
+
+    def __init__(self, domain: Domain, crystals: Crystals, interface: Interface) -> None:
+        self.domain, self.crystals = domain, crystals
+        self.memory: list[str] = []
+        self.terms: list[tuple[Integrator, Any]] = []
+        self._sides = domain.facets[GAMMA]
+        cells, local_facets = self._sides[:, 0].T
+        # Of each facet, as its cell on side + numbers them.
+        self._corners = np.array(basix.topology(domain.mesh.basix_cell())[-2])[local_facets]
+        self.facet_points = np.arange(self._corners.size).reshape(-1, domain.dim)
+        corners = domain.cell_corners[cells[:, None], self._corners]
+        self.positions = corners.reshape(-1, domain.dim)
+        self.weights = (facet_sizes(corners) / domain.dim).repeat(domain.dim)
+        ends = domain.cell_points[cells[:, None], self._corners]
+        self.keys = (2 * domain.edge_keys(ends)[:, None] + (ends > ends[:, ::-1])).ravel()
+
+        grains = domain.cell_grain[self._sides[:, :, 0]]
+        self.grains = grains.repeat(domain.dim, axis=0)  # + and −
+        self._neighbours, self._of_facet = np.unique(grains, axis=0, return_inverse=True)
+        self._of_facet = self._of_facet.ravel()
+        self._theta_0 = np.zeros(len(self._neighbours))
+        self._theta_0[:] = (
+            crystals.misorientation(*self._neighbours.T)
+            if interface.theta_0 == "misorientation"
+            else interface.theta_0
         )
-        self.entity_maps = [entity_map]
-        self._law, self.memory = law, [f"memory_{name}" for name in law.memory]
-        space = self._space(domain.systems)
-        names = ["mean_old", "jump_old", "mean_base", "jump_base", "jump_guess", *self.memory]
-        self._given = {name: fem.Function(space) for name in names}
-        self._pairing = fem.Function(self._space(domain.systems**2))
-
-        terms, outputs = zip(*map(self._pair_terms, range(domain.systems)), strict=True)
-        self.form = sum(terms) * domain.dS(GAMMA)
-        self._names = list(outputs[0])
-        # Last come the weight of each point and its position, which the same form yields.
-        values = [output[name] for name in self._names for output in outputs]
-        values += [1.0, *ufl.SpatialCoordinate(domain.mesh)("+")]
-        self._sampled = fem.Function(self._space(len(values))).x
-        test = ufl.TestFunction(self._space(len(values)))("+")
-        sampling = sum(value * test[i] for i, value in enumerate(values)) * domain.dS(GAMMA)
-        self._sampling = compile_form(domain.comm, sampling, self.entity_maps)
-
-        owned = np.arange(len(domain.boundary_facets), dtype=np.int32)
-        order = np.argsort(entity_map.sub_topology_to_topology(owned, False))
-        self.facet_points = space.dofmap.list[order]  # in the order of domain.boundary_facets
-        self._locate_points()
+        self.theta_0 = self._theta_0[self._of_facet].repeat(domain.dim)  # at each point
 
     def give(self, **arrays: Floats) -> None:
         """Set what the law reads from earlier steps."""
-        for name, values in arrays.items():
-            self._given[name].x.array[:] = values.ravel()
 
     def sample(self) -> dict[str, Floats]:
         """The law's targets, forces, event margins and memory at the current slip."""
-        values = self._integrals()[:, : -1 - self.domain.dim] / self.weights[:, None]
-        values = values.reshape(len(self.weights), len(self._names), self.domain.systems)
-        return {name: values[:, index].copy() for index, name in enumerate(self._names)}
+        shape = len(self.weights), self.crystals.systems
+        return {n: np.full(shape, -1.0 if n in EVENTS else 0.0) for n in (*SAMPLED, *EVENTS)}
 
-    def _integrals(self) -> Floats:
-        self._sampled.array[:] = 0
-        fem.assemble_vector(self._sampled.array, self._sampling)
-        return self._sampled.array.reshape(-1, self._sampled.block_size)
+    def activity(self, moved: dict[str, Any]) -> Floats:
+        """0 where a pair blocks, 1 where it transmits and 2 where it absorbs."""
+        return np.ones(moved["mean"].shape)
 
-    def _space(self, size: int) -> Any:
-        cell = self._submesh.basix_cell()
-        element = basix.ufl.element("DG", cell, self.domain.dim - 1, shape=(size,))
-        return fem.functionspace(self._submesh, element)
 
-    def _partner(self, k: int) -> Trace:
-        """The trace of the system on side − that is paired with system k of side +."""
-        count = self.domain.systems
-        traces = [self._slip_form.trace(other, "-") for other in range(count)]
-        if count == 1:
-            return traces[0]
-        chosen = [self._pairing[k * count + other]("+") for other in range(count)]
-        return Trace(
-            *(
-                sum(
-                    weight * getattr(t, item.name) for weight, t in zip(chosen, traces, strict=True)
-                )
-                for item in fields(Trace)
-            )
-        )
+class LawfulBoundary(Boundary):
+    """Ties each pair of systems to the targets of a law."""
 
-    def _pair_terms(self, k: int) -> tuple[Any, dict[str, Any]]:
-        plus, minus = self._slip_form.trace(k, "+"), self._partner(k)
+    def __init__(
+        self,
+        domain: Domain,
+        crystals: Crystals,
+        interface: Interface,
+        law: BoundaryLaw,
+        slip_form: SlipForm,
+        parameters: Parameters,
+        integrator_on: Callable[[Entities, dict[Any, Field]], Integrator],
+    ) -> None:
+        super().__init__(domain, crystals, interface)
+        self.memory = [f"memory_{name}" for name in law.memory]
+        self._given = {name: index for index, name in enumerate([*_GIVEN, *self.memory])}
+        self._state = ufl.Coefficient(domain.symbols(len(self._given), degree=1))
+        self._pair = ufl.Coefficient(domain.symbols(3, degree=0))
+        terms, outputs = self._pair_terms(law, slip_form, parameters)
+
+        # The points are the corners of the cell on side +, less the one off the facet.
+        rows = np.full((len(self._sides), 2, domain.dim + 1), -1)
+        np.put_along_axis(rows[:, 0], self._corners, self.facet_points, axis=1)
+        shape = len(self.weights), crystals.systems
+        self._values = np.zeros((*shape, len(self._given)))
+        pairing = crystals.pair(*self._neighbours.T)
+        is_hard = pairing.alignment < interface.min_alignment - 1e-9
+        of_pairs = np.dstack(np.broadcast_arrays(pairing.sign, self._theta_0[:, None], is_hard))
+        fields = {
+            self._state: Field(self._values, rows, paired=False),
+            self._pair: Field(of_pairs, self._of_facet.repeat(2).reshape(-1, 2, 1), paired=False),
+        }
+        facets = Entities.of_facets(domain, self._sides, pairing.partner[self._of_facet])
+        integrator = integrator_on(facets, fields)
+        self.terms = [(integrator, terms * domain.dS)]
+
+        self._names, self._sampled = list(outputs), np.zeros((*shape, len(outputs)))
+        test = ufl.TestFunction(domain.symbols(len(outputs), degree=1))("+")
+        sampling = sum(value * test[i] for i, value in enumerate(outputs.values())) * domain.dS
+        self._sample = integrator.vector(sampling, Field(self._sampled, rows, paired=False))
+
+    def give(self, **arrays: Floats) -> None:
+        for name, values in arrays.items():
+            self._values[:, :, self._given[name]] = values
+
+    def sample(self) -> dict[str, Floats]:
+        self._sampled[:] = 0
+        self._sample()
+        return {
+            n: self._sampled[:, :, i] / self.weights[:, None] for i, n in enumerate(self._names)
+        }
+
+    def activity(self, moved: dict[str, Any]) -> Floats:
+        return np.where(moved["jump"], 2.0, moved["mean"])
+
+    def _pair_terms(
+        self, law: BoundaryLaw, slip_form: SlipForm, parameters: Parameters
+    ) -> tuple[Any, dict[str, Any]]:
+        sign, theta_0, is_hard = (self._pair[index]("+") for index in range(3))
+        plus, minus = slip_form.trace("+"), slip_form.trace("-").times(sign)
         mean, jump = mean_and_jump(plus, minus)
-        given = {name: function[k]("+") for name, function in self._given.items()}
-        memory = {name: given.pop(f"memory_{name}") for name in self._law.memory}
+        given = {name: self._state[index]("+") for name, index in self._given.items()}
+        memory = {name: given.pop(f"memory_{name}") for name in law.memory}
         point = BoundaryPoint(
             mean=mean.value,
             jump=jump.value,
             mean_force=mean.force,
             jump_force=jump.force,
             penalty=mean.penalty,
-            dt=self._parameters.dt,
-            sides=(self._slip_form.side(plus, "+"), self._slip_form.side(minus, "-")),
-            energy=self._slip_form.energy,
-            parameters=self._parameters,
+            dt=parameters.dt,
+            sides=(slip_form.side(plus, "+"), slip_form.side(minus, "-")),
+            energy=slip_form.energy,
+            parameters=varying(parameters, theta_0=theta_0),
             memory=memory,
-            reached={event: getattr(self._parameters, event) > 0.5 for event in EVENTS},
+            reached={event: getattr(parameters, event) > 0.5 for event in EVENTS},
             **given,
         )
-        response = self._law.respond(point)
-        _check_response(self._law, response)
-        outputs = {
-            "mean": response.mean,
-            "jump": response.jump,
-            "mean_force": mean.reaction(response.mean),
-            "jump_force": jump.reaction(response.jump),
-            "rho_g_plus": plus.density,
-            "rho_g_minus": minus.density,
+        response = law.respond(point)
+        _check_response(law, response)
+        mean_target, jump_target = (
+            ufl.conditional(is_hard > 0.5, 0.0, target) for target in (response.mean, response.jump)
+        )
+        onsets = {
             "P1": abs(response.mean - point.mean_old) - STILL,
             "P2": abs(response.jump - point.jump_old) - STILL,
             "P3": -1.0,
             **response.onsets,
+        }
+        outputs = {
+            "mean": mean_target,
+            "jump": jump_target,
+            "mean_force": mean.reaction(mean_target),
+            "jump_force": jump.reaction(jump_target),
+            "rho_g_plus": plus.density,
+            "rho_g_minus": minus.density,
+            **{
+                name: ufl.conditional(is_hard > 0.5, -1e30, onset) for name, onset in onsets.items()
+            },
             **{f"memory_{name}": value for name, value in (memory | {**response.memory}).items()},
         }
-        return mean.tie(response.mean) + jump.tie(response.jump), outputs
-
-    def _locate_points(self) -> None:
-        """Give each point its weight, position, grains, pairing and key."""
-        domain, points = self.domain, self.facet_points
-        cells = domain.boundary_sides[:, :, 0]
-        self.grains = np.zeros((points.size, 2), dtype=int)  # + and −
-        self.grains[points] = domain.cell_grain[cells][:, None]
-        partner = pair_systems(*domain.angles[self.grains.T])
-        self._pairing.x.array[:] = np.eye(domain.systems)[partner].ravel()
-
-        geometry = self._integrals()[:, -1 - domain.dim :]
-        self.weights = geometry[:, 0].copy()
-        self.positions = geometry[:, 1:] / self.weights[:, None]
-        corners = domain.cell_corners[cells[:, 0]]
-        distance = np.linalg.norm(self.positions[points][:, :, None] - corners[:, None], axis=3)
-        ends = np.take_along_axis(domain.cell_points[cells[:, 0]], distance.argmin(axis=2), 1)
-        self.keys = np.zeros(points.size, dtype=np.int64)
-        self.keys[points] = 2 * domain.edge_keys(ends)[:, None] + (ends > ends[:, ::-1])
+        return mean.tie(mean_target) + jump.tie(jump_target), outputs
 
 
 def _check_response(law: BoundaryLaw, response: Response) -> None:

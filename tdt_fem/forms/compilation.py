@@ -1,7 +1,8 @@
-"""Run-time compilation of forms and of the nodal kernel, through the cache."""
+"""Run-time compilation of forms and of our own C, through the cache."""
 
 import hashlib
 import importlib.util
+import re
 import sysconfig
 from collections.abc import Callable
 from functools import cache
@@ -19,9 +20,6 @@ from dolfinx import fem
 from tdt_fem.runtime.cache import is_cached, with_entry
 from tdt_fem.runtime.installation import require_compiler
 from tdt_fem.runtime.parallel import on_root, together
-
-_KERNEL = """int update_nodes(const double *, int, int, const double *, const double *,
-    const double *, double *, double *, double *, double *, double *);"""
 
 
 @cache
@@ -45,14 +43,26 @@ def _on_each_rank[T](comm: MPI.Comm, key: str, use: Callable[[Path], T]) -> T:
     return together(comm, lambda: build() if built is None else built)
 
 
-def compile_form(comm: MPI.Comm, form: Any, entity_maps: Any = None) -> Any:
+def compile_form(comm: MPI.Comm, form: Any) -> Any:
     return _on_each_rank(
         comm,
         ffcx.naming.compute_signature([form], _toolchain()),
-        lambda folder: fem.form(
-            form, jit_options={"cache_dir": folder}, jit_comm=MPI.COMM_SELF, entity_maps=entity_maps
-        ),
+        lambda folder: fem.form(form, jit_options={"cache_dir": folder}, jit_comm=MPI.COMM_SELF),
     )
+
+
+def compile_kernel(comm: MPI.Comm, form: Any) -> tuple[int, list[int]]:
+    """The address of a form's only kernel, and which of the form's coefficients it reads."""
+    compiled, module, _ = _on_each_rank(
+        comm,
+        ffcx.naming.compute_signature([form], _toolchain()),
+        lambda folder: dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, jit_options={"cache_dir": folder}),
+    )
+    kernel = compiled.form_integrals[0].tabulate_tensor_float64
+    positions = [
+        compiled.original_coefficient_positions[i] for i in range(compiled.num_coefficients)
+    ]
+    return int(module.ffi.cast("uintptr_t", kernel)), positions
 
 
 def compile_expression(comm: MPI.Comm, expression: Any, points: Any) -> Any:
@@ -65,21 +75,21 @@ def compile_expression(comm: MPI.Comm, expression: Any, points: Any) -> Any:
     )
 
 
-def compile_kernel(comm: MPI.Comm) -> Any:
-    """The module built from physics/kinetics.c."""
-    source = files("tdt_fem.physics").joinpath("kinetics.c").read_text(encoding="utf-8")
+def compile_c(comm: MPI.Comm, name: str) -> Any:
+    """The CFFI module of one of the package's C files, which marks its own interface."""
+    source = files("tdt_fem").joinpath(name).read_text(encoding="utf-8")
     key = hashlib.sha1((source + _toolchain()).encode()).hexdigest()
-    return _on_each_rank(comm, key, lambda folder: _kernel(folder, f"kinetics_{key}", source))
+    return _on_each_rank(comm, key, lambda folder: _module(folder, f"tdt_fem_{key}", source))
 
 
-def _kernel(folder: Path, name: str, source: str) -> Any:
+def _module(folder: Path, name: str, source: str) -> Any:
     path = folder / (name + sysconfig.get_config_var("EXT_SUFFIX"))
     if not path.exists():
         import cffi
 
         builder = cffi.FFI()
-        builder.cdef(_KERNEL)
-        builder.set_source(name, source, extra_compile_args=["-O2", "-g0"])
+        builder.cdef(re.split(r"/\* (?:begin|end) interface \*/", source)[1])
+        builder.set_source(name, source, extra_compile_args=["-O3", "-g0", "-fno-math-errno"])
         builder.compile(str(folder))
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None

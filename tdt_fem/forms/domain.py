@@ -4,6 +4,8 @@ Slip uses DG elements. With `slip_space = "continuous"` the cells of a grain sha
 so the same forms act on the subspace that jumps only across grain boundaries.
 """
 
+import math
+from functools import cached_property
 from typing import Any
 
 from mpi4py import MPI
@@ -13,12 +15,12 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
-from dolfinx import cpp, fem
+from dolfinx import fem
 
 from tdt_fem.case.case import Case
+from tdt_fem.forms.dolfinx_internals import space_on_nodes, with_corners
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.geometry.outlines.supports import driven_edges, nominal_area
-from tdt_fem.physics.slip_systems import system_angles
 from tdt_fem.runtime.arrays import Floats, Ints
 from tdt_fem.runtime.parallel import fetch, from_root
 
@@ -33,32 +35,29 @@ class Domain:
     """
 
     def __init__(self, comm: MPI.Comm, case: Case, grains: GrainMesh | None) -> None:
-        self.comm, self.dim, self.degree = comm, case.dim, case.mesh.degree
-        self.continuous = case.mesh.slip_space == "continuous"
+        self.comm, self.space, self.degree = comm, case.geometry.space, case.mesh.degree
+        self.dim, self.continuous = self.space.dim, case.mesh.slip_space == "continuous"
         root: Any = grains
-        self.grain_ids, self.grain_angles, self.point_count, self.driven_edges = from_root(
-            comm,
-            lambda: (
-                root.grain_ids,
-                root.angles,
-                len(root.points),
-                driven_edges(root, case.loading),
-            ),
+        self.grains, self.point_count, self.is_periodic, self.has_thin_cells = from_root(
+            comm, lambda: (root.grains, len(root.points), root.is_periodic, root.has_thin_cells)
         )
-        self.nominal_size = from_root(comm, lambda: nominal_area(root, case.loading))
-        self.angles = system_angles(self.grain_angles, case.material.slip_systems)
-        self.systems = self.angles.shape[1]
+        self.driven_facets, self.nominal_size = from_root(
+            comm, lambda: (driven_edges(root, case.loading), nominal_area(root, case.loading))
+        )
 
-        self.mesh = _distribute(comm, self.dim, grains)
-        topology, geometry = self.mesh.topology, self.mesh.geometry
+        self.mesh = _distribute(comm, self.space.cell, self.dim, grains)
+        topology = self.mesh.topology
         self.cells = np.arange(topology.index_map(self.dim).size_local, dtype=np.int32)  # owned
         self.cell_keys = np.asarray(topology.original_cell_index)  # owned, then ghosts
-        self.cell_grain, self.cell_points = fetch(
-            comm, lambda cells: (root.cell_grain[cells], root.cells[cells]), self.cell_keys
+        self.cell_grain, self.cell_points, self.cell_corners = fetch(
+            comm, lambda at: (root.cell_grain[at], root.cells[at], root.corners[at]), self.cell_keys
         )
-        self.cell_corners = geometry.x[geometry.dofmaps[0]][:, :, : self.dim]
+        if self.is_periodic:
+            self.mesh = with_corners(self.mesh, self.cell_corners)
+        spans = self.cell_corners[self.cells, 1:] - self.cell_corners[self.cells, :1]
+        self.determinants = np.abs(np.linalg.det(spans))  # of the owned cells
 
-        element = self._element(()).basix_element
+        element = self.element().basix_element
         self.reference_nodes = element.points
         self.node_map, self.cell_nodes, self.node_keys = _number_nodes(
             comm, self._cell_node_keys(), len(self.cells)
@@ -66,27 +65,34 @@ class Domain:
         self.nodes = self.node_map.size_local
 
         # Quadrature at the nodes lumps the kinetics. In 1D it is Gauss–Lobatto's rule.
-        points, weights = basix.make_quadrature(element.cell_type, self.degree)
-        self.node_weights = weights @ element.tabulate(0, points)[0, :, :, 0]
-        at_nodes = {
-            "quadrature_rule": "custom",
-            "quadrature_points": self.reference_nodes,
-            "quadrature_weights": self.node_weights,
-        }
-        self.dx_nodes = ufl.Measure("dx", self.mesh, metadata=at_nodes)
-        self.dx = self.dx_nodes if self.dim == 1 else ufl.dx(self.mesh, degree=2)
+        points, weights = basix.make_quadrature(element.cell_type, 2 * self.degree)
+        basis = element.tabulate(0, points)[0, :, :, 0]
+        self.node_weights = weights @ basis
+        self.dx_nodes = ufl.Measure(
+            "dx", self.mesh, metadata=_rule(element.points, self.node_weights)
+        )
+        # The rule for the elastic energy, and its integrals of two basis functions on the reference
+        # cell. It is exact where a displacement has to match it.
+        self.dx, self.reference_mass = self.dx_nodes, np.diag(self.node_weights)
+        if self.space.mechanics == "displacement":
+            self.dx, self.reference_mass = ufl.dx(self.mesh, degree=2), basis.T * weights @ basis
         self._tag_facets()
+
+    def element(self, *shape: int) -> Any:
+        """That of the slip, with values of the given shape."""
+        variant, cell = basix.LagrangeVariant.gll_warped, self.mesh.basix_cell()
+        return basix.ufl.element("DG", cell, self.degree, variant, shape=shape or None)
 
     def node_space(self, *shape: int) -> Any:
         """A space with values of the given shape at the slip nodes."""
-        element = self._element(shape)
-        compiled = fem.finiteelement(self.mesh.topology.cell_type, element, np.float64)
-        layout = cpp.fem.create_element_dof_layout(compiled._cpp_object, [])
-        block = int(np.prod(shape))
-        nodes = cpp.graph.AdjacencyList_int32(self.cell_nodes)
-        dofmap = cpp.fem.DofMap(layout, self.node_map, block, nodes, block)
-        space = cpp.fem.FunctionSpace_float64(self.mesh._cpp_object, compiled._cpp_object, dofmap)
-        return fem.FunctionSpace(self.mesh, element, space)
+        return space_on_nodes(self.mesh, self.element(*shape), self.node_map, self.cell_nodes)
+
+    def symbols(self, *shape: int, degree: int | None = None) -> Any:
+        """A UFL space without values, of the slip's element or else of DG of this degree."""
+        element = self.element(*shape)
+        if degree is not None:
+            element = basix.ufl.element("DG", self.mesh.basix_cell(), degree, shape=shape or None)
+        return ufl.FunctionSpace(self.mesh.ufl_domain(), element)
 
     def cell_function(self, values: Floats) -> Any:
         """A function with one row of `values` in each local cell."""
@@ -95,14 +101,12 @@ class Domain:
         function.x.array.reshape(values.shape)[space.dofmap.list[:, 0]] = values
         return function
 
-    def node_volumes(self) -> Floats:
-        """The lumped mass of each owned node."""
-        spans = self.cell_corners[self.cells, 1:] - self.cell_corners[self.cells, :1]
-        shares = np.abs(np.linalg.det(spans))[:, None] * self.node_weights
-        volumes = dolfinx.la.vector(self.node_map)
-        np.add.at(volumes.array, self.cell_nodes[self.cells], shares)
-        volumes.scatter_reverse(dolfinx.la.InsertMode.add)
-        return volumes.array[: self.nodes].copy()
+    def node_sums(self, weights: Floats) -> Floats:
+        """At each owned node, the sum over its cells of these weights on the reference cell."""
+        sums = dolfinx.la.vector(self.node_map)
+        np.add.at(sums.array, self.cell_nodes[self.cells], np.outer(self.determinants, weights))
+        sums.scatter_reverse(dolfinx.la.InsertMode.add)
+        return sums.array[: self.nodes].copy()
 
     def with_ghosts(self, owned: Floats) -> Floats:
         """Values at the owned nodes, followed by those at the ghost nodes."""
@@ -111,9 +115,10 @@ class Domain:
         vector.scatter_forward()
         return vector.array.reshape(-1, *owned.shape[1:]).copy()
 
+    @cached_property
     def node_grains(self) -> Ints:
         """The grain of each owned node."""
-        grain = np.zeros(self.nodes + self.node_map.num_ghosts, dtype=int)
+        grain = np.zeros(self.nodes + self.node_map.num_ghosts, dtype=np.int32)
         grain[self.cell_nodes] = self.cell_grain[:, None]
         return grain[: self.nodes]
 
@@ -121,16 +126,16 @@ class Domain:
         """Keys of the edges, or points, between ends[..., 0] and ends[..., -1]."""
         return ends.min(axis=-1).astype(np.int64) * self.point_count + ends.max(axis=-1)
 
-    def _element(self, shape: tuple[int, ...]) -> Any:
-        variant = basix.LagrangeVariant.gll_warped
-        cell = self.mesh.basix_cell()
-        return basix.ufl.element("DG", cell, self.degree, variant, shape=shape or None)
+    def node_positions(self) -> Floats:
+        """(owned cells, nodes, dim)"""
+        corners = self.cell_corners[self.cells]
+        return corners[:, :1] + self.reference_nodes @ (corners[:, 1:] - corners[:, :1])
 
     def _cell_node_keys(self) -> Ints:
         count = len(self.reference_nodes)
         keys = -1 - (self.cell_keys[:, None] * count + np.arange(count))
         if self.continuous:  # the first nodes of a cell are its corners
-            corners = self.cell_points.astype(np.int64) * len(self.grain_ids)
+            corners = self.cell_points.astype(np.int64) * len(self.grains.ids)
             keys[:, : self.dim + 1] = corners + self.cell_grain[:, None]
         return keys
 
@@ -148,17 +153,24 @@ class Domain:
         swapped = grains[:, 0] < grains[:, 1]
         sides[swapped] = sides[swapped, ::-1]
         between = grains[:, 0] != grains[:, 1]
-        self.boundary_facets = facets[between]
-        self.boundary_sides = sides[between]  # (facets, side, cell and local facet)
-        tagged = [(GAMMA, sides[between].ravel()), (INSIDE, sides[~between].ravel())]
-        at_ends = {"quadrature_rule": "GLL", "quadrature_degree": 1} if dim > 1 else {}
-        self.dS = ufl.Measure("dS", self.mesh, subdomain_data=tagged, metadata=at_ends)
+        # By tag, (facets, side, cell and local facet).
+        self.facets = {GAMMA: sides[between], INSIDE: sides[~between]}
+        topology.create_entity_permutations()
+        self.facet_permutations = topology.get_facet_permutations().reshape(-1, dim + 1)
+        # The laws act at the corners of a facet.
+        corners = np.eye(dim, dim - 1, k=-1)
+        at_corners = _rule(corners, np.full(dim, 1 / math.factorial(dim))) if dim > 1 else {}
+        self.dS = ufl.Measure("dS", self.mesh, metadata=at_corners)
 
 
-def _distribute(comm: MPI.Comm, dim: int, grains: GrainMesh | None) -> Any:
+def _rule(points: Floats, weights: Floats) -> dict[str, Any]:
+    return {"quadrature_rule": "custom", "quadrature_points": points, "quadrature_weights": weights}
+
+
+def _distribute(comm: MPI.Comm, cell: str, dim: int, grains: GrainMesh | None) -> Any:
     cells = np.zeros((0, dim + 1), dtype=np.int64) if grains is None else grains.cells
     points = np.zeros((0, dim)) if grains is None else grains.points
-    element = basix.ufl.element("P", "interval" if dim == 1 else "triangle", 1, shape=(dim,))
+    element = basix.ufl.element("P", cell, 1, shape=(dim,))
     ghosts = dolfinx.mesh.GhostMode.shared_facet
     partitioner = dolfinx.mesh.create_cell_partitioner(ghosts, 2) if comm.size > 1 else None
     return dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)

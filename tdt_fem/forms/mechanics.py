@@ -1,119 +1,185 @@
-"""Where the resolved stress comes from: the one part of the model that differs in 1D and 2D.
+"""Where the resolved stress comes from. Stresses are in μ, and tensors in Mandel's components.
 
-Stresses are in μ. Both kinds are linear in the slip, in their own unknowns and in the load.
+    σ = L a + R m,     a = γ E + ε(u) − εp,     ∫ Rᵀ a + K m = 0
+
+E is the imposed strain at γ = 1, and L and R are constant in each grain. The few unknowns m, one
+for each mean that the loading leaves open, follow from the last equation. All is linear in the
+slip, which acts only through the plastic strain εp: at most five numbers a node.
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
-import basix.ufl
+import basix
 import numpy as np
 import ufl
 from dolfinx import fem
 
-from tdt_fem.case.sections import Loading
+from tdt_fem.case.case import Case
+from tdt_fem.forms.compilation import compile_expression
 from tdt_fem.forms.domain import Domain
-from tdt_fem.forms.parameters import Parameters
-from tdt_fem.physics.lengths import kappa
+from tdt_fem.physics import tensors
+from tdt_fem.physics.crystals import Crystals
 from tdt_fem.runtime.arrays import Floats, Ints
+from tdt_fem.runtime.parallel import reduce
 
 
 class Mechanics(ABC):
-    field: Any  # the unknowns beside the slip
-    keys: Ints  # one for each owned pair of them
-    held: Ints  # local unknowns that stay zero
+    field: Any = None  # the displacement less its mean part, where it is an unknown
+    components: int = 2  # of each of its nodes
+    keys: Ints = np.zeros(0, dtype=np.int64)  # of its owned nodes
+    held: Ints = np.zeros(0, dtype=np.int32)  # its local unknowns that stay zero
 
-    def __init__(self, domain: Domain, parameters: Parameters, slip: Any, directions: Any) -> None:
-        self.domain, self.parameters = domain, parameters
-        self.schmid = []  # sym(s ⊗ s⊥) of each system
-        for k in range(domain.systems):
-            cos, sin = directions[k, 0], directions[k, 1]
-            shear, stretch = (cos * cos - sin * sin) / 2, sin * cos
-            self.schmid.append(ufl.as_matrix([[-stretch, shear], [shear, stretch]]))
-        self.plastic_strain = sum(
-            (slip[k] * self.schmid[k] for k in range(domain.systems)), ufl.zero(2, 2)
-        )
+    def __init__(self, case: Case, domain: Domain, crystals: Crystals, volumes: Floats) -> None:
+        """`volumes` are those of the grains."""
+        self.domain, self.crystals, self.gradient = domain, crystals, case.loading.gradient
+        self.imposed = tensors.mandel(self.gradient)  # E
+        self.free = np.isin(tensors.COMPONENTS, case.free)
+        self.stiffness, self.response, coupling = self._matrices()  # L, R and K of each grain
+        self.mean_compliance = np.linalg.inv(np.tensordot(volumes, coupling, 1))  # K⁻¹
+        self.mean_load = np.tensordot(volumes, self.response, 1).T @ self.imposed  # ∫ Rᵀ E
+
+        # The plastic strain, in the basis of the strains that slip can give.
+        self.deviators = tensors.DEVIATORS[: crystals.rank]
+        self.projection = crystals.schmid @ self.deviators.T  # (grains, systems, rank)
+        self.plastic_stiffness = self.deviators @ self.stiffness @ self.deviators.T
+        self.plastic_space = domain.node_space(crystals.rank)
 
     @abstractmethod
-    def strain(self) -> Any: ...
+    def _matrices(self) -> tuple[Floats, Floats, Floats]: ...
 
-    @abstractmethod
-    def balance(self, test: Any) -> Any:
-        """The form that determines `field`."""
+    def _by_cell(self, of_grains: Floats) -> Any:
+        return self.domain.cell_function(of_grains[self.domain.cell_grain])
 
-    def stress(self) -> Any:
-        elastic, poisson = self.strain() - self.plastic_strain, self.parameters.poisson
-        return 2 * elastic + 2 * poisson / (1 - 2 * poisson) * ufl.tr(elastic) * ufl.Identity(2)
+    def plastic_form(self) -> Any:
+        """∫ δεp·L εp."""
+        space, stiffness = self.plastic_space, self._by_cell(self.plastic_stiffness)
+        trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
+        return ufl.dot(test, stiffness * trial) * self.domain.dx
 
-    def energy(self) -> Any:
-        return ufl.inner(self.stress(), self.strain() - self.plastic_strain) / 2
+    def _field_strains(self) -> Floats | float:
+        return 0.0
 
-    def resolved_stress(self) -> Any:
-        """τ = s·σ s⊥ of each system."""
-        stress = self.stress()
-        return ufl.as_vector([ufl.inner(stress, schmid) for schmid in self.schmid])
+    def stresses(self, plastic: Floats, gamma: float) -> tuple[Floats, Floats]:
+        """σ at the nodes of the owned cells, from εp there and the present field. Also m."""
+        domain, grains = self.domain, self.domain.cell_grain[self.domain.cells]
+        apparent = gamma * self.imposed + self._field_strains() - plastic
+        integrals = domain.determinants[:, None] * (domain.node_weights @ apparent)
+        response = self.response[grains]
+        excess = reduce(domain.comm, np.tensordot(integrals, response, 2))
+        means = -self.mean_compliance @ excess
+        return apparent @ self.stiffness[grains] + (response @ means)[:, None], means
 
-
-class ConstrainedShear(Mechanics):
-    """Layers, where the displacement drops out. The unknowns are ⟨β cos 2φ⟩ and ⟨β sin 2φ⟩."""
-
-    def __init__(self, domain: Domain, parameters: Parameters, slip: Any, directions: Any) -> None:
-        super().__init__(domain, parameters, slip, directions)
-        space = fem.functionspace(domain.mesh, basix.ufl.real_element("interval", (2,)))
-        self.field = fem.Function(space)
-        self.keys = np.arange(space.dofmap.index_map.size_local)
-        self.held = np.zeros(0, dtype=np.int32)
-        local = 2 * ufl.as_vector([self.plastic_strain[0, 1], self.plastic_strain[1, 1]])
-        excess = local - self.field
-        self.excess = ufl.as_vector([excess[0], kappa(parameters.poisson) * excess[1]])
-
-    def strain(self) -> Any:
-        shear = (self.parameters.shear + self.excess[0]) / 2
-        return ufl.as_matrix([[0, shear], [shear, self.excess[1]]])
-
-    def balance(self, test: Any) -> Any:
-        return ufl.dot(self.excess, test) * self.domain.dx
+    def displacements(self, gamma: float, means: Floats) -> Floats | None:
+        """At the corners of the owned cells, with three components."""
+        return None
 
 
-class PlaneStrain(Mechanics):
-    """The unknown is the displacement less its imposed affine part.
+class Layers(Mechanics):
+    """The displacement drops out: σyy, σyz and σxy, and εxx, εzz and εxz, are uniform.
 
-    It is quadratic, so that its strain can follow linear slip without locking.
+    m holds those three stresses, unless they are free, and those of the strains that are free.
     """
 
-    def __init__(
-        self, domain: Domain, parameters: Parameters, slip: Any, directions: Any, loading: Loading
-    ) -> None:
-        super().__init__(domain, parameters, slip, directions)
-        space = fem.functionspace(domain.mesh, ("P", 2, (2,)))
-        self.field = fem.Function(space)
-        self.imposed = ufl.as_matrix([[0, parameters.shear], [0, parameters.tension]])
+    def _matrices(self) -> tuple[Floats, Floats, Floats]:
+        across = np.array(["y" in name for name in tensors.COMPONENTS])
+        stiffness, picked = self.crystals.stiffness, np.eye(6)[across]
+        compliance = picked.T @ np.linalg.inv(picked @ stiffness @ picked.T) @ picked
+        # The stresses along the layers, from the strains along them and the stresses across.
+        relaxed = (stiffness - stiffness @ compliance @ stiffness) * np.outer(~across, ~across)
+        carried = stiffness @ compliance * ~across[:, None]
+        response = relaxed + carried + np.diag(across)
+        coupling = relaxed + carried + carried.mT - compliance
+        unknown = across != self.free
+        return relaxed, response[:, :, unknown], coupling[:, unknown][:, :, unknown]
+
+
+class Displacement(Mechanics):
+    """u is quadratic, so that its strain can follow linear slip without locking.
+
+    m holds the mean strains that are free.
+    """
+
+    def __init__(self, case: Case, domain: Domain, crystals: Crystals, volumes: Floats) -> None:
+        super().__init__(case, domain, crystals, volumes)
+        self.components = crystals.displacements
+        space = fem.functionspace(domain.mesh, ("P", 2, (self.components,)))
+        self.field, self._test = fem.Function(space), ufl.TestFunction(space)
 
         index_map = space.dofmap.index_map
         keys = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
-        node_ends = [[0, 0], [1, 1], [2, 2], [1, 2], [0, 2], [0, 1]]
+        corners, edges = basix.topology(domain.mesh.basix_cell())[:2]
+        node_ends = [*(2 * corner for corner in corners), *edges]
         keys[space.dofmap.list] = domain.edge_keys(domain.cell_points[:, node_ends])
         self.keys = keys[: index_map.size_local]
+        self.held = np.flatnonzero(self._supports(case, keys)).astype(np.int32)
 
-        edges = domain.driven_edges
-        driven_keys = domain.edge_keys(edges[:, [[0, 0], [1, 1], [0, 1]]])
-        along_y = along_x = np.flatnonzero(np.isin(keys, driven_keys))
+    def _matrices(self) -> tuple[Floats, Floats, Floats]:
+        response = self.crystals.stiffness[:, :, self.free]
+        return self.crystals.stiffness, response, response[:, self.free]
+
+    def _supports(self, case: Case, keys: Ints) -> Any:
+        """(nodes, components): whether each is held."""
+        domain, loading = self.domain, case.loading
+        pairs = np.transpose(np.triu_indices(domain.dim))
+        driven_keys = domain.edge_keys(domain.driven_facets[:, pairs])
+        held = np.isin(keys, driven_keys)[:, None].repeat(self.components, axis=1)
         if loading.tension and loading.sides == "free":
-            # No force acts along x, so holding one point stops the drift and adds no stress.
-            along_x = np.flatnonzero(keys == driven_keys.min())
-        self.held = np.sort(np.concatenate([2 * along_x, 2 * along_y + 1])).astype(np.int32)
+            held &= np.diag(self.gradient)[: self.components] != 0
+        # No force acts in the other directions, so holding one point stops the drift for nothing.
+        held[keys == (driven_keys.min() if driven_keys.size else 0)] = True
+        return held
 
-    def strain(self) -> Any:
-        return ufl.sym(self.imposed + ufl.grad(self.field))
+    def _strain(self, field: Any) -> Any:
+        def derivative(i: int, j: int) -> Any:
+            return field[i].dx(j) if i < self.components and j < self.domain.dim else 0
 
-    def balance(self, test: Any) -> Any:
-        return ufl.inner(self.stress(), ufl.grad(test)) * self.domain.dx
+        pairs = zip(tensors.PAIRS, tensors.WEIGHTS / 2, strict=True)
+        return ufl.as_vector([w * (derivative(i, j) + derivative(j, i)) for (i, j), w in pairs])
 
-    def displacement(self) -> Any:
-        return self.imposed * ufl.SpatialCoordinate(self.domain.mesh) + self.field
+    def field_form(self) -> Any:
+        """∫ ε(δu)·L ε(u)."""
+        trial = ufl.TrialFunction(self.field.function_space)
+        return self._balance(self._by_cell(self.stiffness) * self._strain(trial))
+
+    def coupling_form(self) -> Any:
+        """−∫ ε(δu)·L εp."""
+        stiffness = self._by_cell(self.stiffness @ self.deviators.T)
+        return self._balance(-stiffness * ufl.TrialFunction(self.plastic_space))
+
+    def load_form(self, stresses: Floats) -> Any:
+        """∫ ε(δu)·σ, for one σ in each grain."""
+        return self._balance(self._by_cell(stresses))
+
+    def _balance(self, stress: Any) -> Any:
+        return ufl.dot(self._strain(self._test), stress) * self.domain.dx
+
+    @cached_property
+    def _strains(self) -> Any:
+        domain = self.domain
+        return compile_expression(domain.comm, self._strain(self.field), domain.reference_nodes)
+
+    def _field_strains(self) -> Floats:
+        return self._strains.eval(self.domain.mesh, self.domain.cells)
+
+    def displacements(self, gamma: float, means: Floats) -> Floats:
+        domain, gradient = self.domain, gamma * self.gradient
+        for index, mean in zip(np.flatnonzero(self.free), means, strict=True):
+            i, j = tensors.PAIRS[index]  # a section does not vary along z, so u_z takes the shear
+            gradient[(j, i) if j == 2 else (i, j)] += mean * tensors.WEIGHTS[index]
+        nodes = self.field.function_space.dofmap.list[domain.cells, : domain.dim + 1]
+        total = domain.cell_corners[domain.cells] @ gradient[:, : domain.dim].T
+        total[:, :, : self.components] += self.field.x.array.reshape(-1, self.components)[nodes]
+        return total
 
     def rigid_motions(self) -> list[Floats]:
-        """The two translations and the rotation, on the owned unknowns."""
-        x, y, _ = self.field.function_space.tabulate_dof_coordinates()[: len(self.keys)].T
-        zero, one = np.zeros_like(x), np.ones_like(x)
-        return [np.column_stack(mode).ravel() for mode in ((one, zero), (zero, one), (-y, x))]
+        """The translations and the rotations, on the owned unknowns."""
+        points = self.field.function_space.tabulate_dof_coordinates()[: len(self.keys)]
+        axes = np.eye(3)
+        motions = [np.broadcast_to(axis, points.shape) for axis in axes[: self.components]]
+        motions += [np.cross(axis, points) for axis in axes[2 * (self.domain.dim < 3) :]]
+        return [motion[:, : self.components].ravel() for motion in motions]
+
+
+MECHANICS: dict[str, type[Mechanics]] = {"layers": Layers, "displacement": Displacement}

@@ -1,112 +1,159 @@
-"""The finite-element fields of a case, and the forms that connect them."""
+"""The fields of a case, and the forms that connect them."""
 
 from typing import Any
 
 import numpy as np
-import ufl
-from dolfinx import fem
+from dolfinx import la
 
 from tdt_fem.case.case import Case
-from tdt_fem.forms.boundary import Boundary
-from tdt_fem.forms.compilation import compile_expression
-from tdt_fem.forms.domain import Domain
-from tdt_fem.forms.mechanics import ConstrainedShear, Mechanics, PlaneStrain
-from tdt_fem.forms.parameters import Parameters
+from tdt_fem.forms.boundary import SAMPLED, Boundary, LawfulBoundary
+from tdt_fem.forms.by_system import Entities, Field, Integrator
+from tdt_fem.forms.domain import INSIDE, Domain
+from tdt_fem.forms.mechanics import MECHANICS
+from tdt_fem.forms.parameters import Parameters, values_of
 from tdt_fem.forms.slip import SlipForm
+from tdt_fem.geometry.grains import crystals_of, materials_of
 from tdt_fem.physics import kinetics
 from tdt_fem.physics.defect_energy import DEFECT_ENERGIES
-from tdt_fem.physics.laws import EVENTS, LAWS
+from tdt_fem.physics.laws import EVENTS
 from tdt_fem.runtime.arrays import Floats, Ints
 from tdt_fem.runtime.errors import InputError
 from tdt_fem.runtime.parallel import reduce
-from tdt_fem.solver.state import State
 
 
-def assign(function: Any, owned: Floats) -> None:
-    """Set a function from its owned values."""
-    function.x.array[: owned.size] = owned.ravel()
-    function.x.scatter_forward()
+def assign(vector: Any, owned: Floats) -> None:
+    """Set a ghosted vector from its owned values."""
+    vector.array[: owned.size] = owned.ravel()
+    vector.scatter_forward()
 
 
 class Model:
     def __init__(self, case: Case, domain: Domain) -> None:
         self.case, self.domain, self.comm = case, domain, domain.comm
-        material = case.material
+        self.crystals = crystals = crystals_of(case, domain.grains)
+        self.systems, (self.materials, self.phase) = (
+            crystals.systems,
+            materials_of(case, domain.grains),
+        )
+        self.masses = domain.node_sums(domain.node_weights)
+        count = len(self.phase)
+        self.grain_volumes = reduce(self.comm, np.bincount(domain.node_grains, self.masses, count))
+        self.volume = float(self.grain_volumes.sum())
+        self.grain_sizes = (self.grain_volumes / domain.space.ball) ** (1 / domain.dim)  # in b
+        mechanics = MECHANICS[domain.space.mechanics]
+        self.mechanics = mechanics(case, domain, crystals, self.grain_volumes)
+
         self.parameters = Parameters(domain.mesh, _parameter_values(case))
-        self.slip = fem.Function(domain.node_space(domain.systems))
-        self.rho_s = fem.Function(domain.node_space())
-        self.set_chi(np.full(domain.nodes, material.chi_init))
-        angles = domain.angles[domain.cell_grain]
-        directions = domain.cell_function(np.stack([np.cos(angles), np.sin(angles)], axis=-1))
+        self.energy = DEFECT_ENERGIES[case.material.defect_energy]
+        self.slip_form = SlipForm(domain, self.energy)
+        self.slip, self.slip_old = (la.vector(domain.node_map, self.systems) for _ in range(2))
+        self.rho_s, self.rho_s_old = (la.vector(domain.node_map) for _ in range(2))
+        self._k0 = self.of_grains("k0")[domain.node_grains]
+        for vector in (self.rho_s, self.rho_s_old):
+            assign(vector, self.saturation_density(self.of_grains("chi_init")[domain.node_grains]))
+        self._gather_terms()
+        self.boundary_size = float(reduce(self.comm, self.boundary.weights.sum()))
 
-        shared = (domain, self.parameters, self.slip, directions)
-        self.mechanics: Mechanics = (
-            ConstrainedShear(*shared) if domain.dim == 1 else PlaneStrain(*shared, case.loading)
-        )
-        self.energy = DEFECT_ENERGIES[material.defect_energy]
-        self.slip_form = SlipForm(domain, self.energy, self.slip, self.rho_s, directions)
-        assign(self.slip_form.rho_s_old, self.rho_s.x.array[: domain.nodes])
-        self.boundary = Boundary(domain, LAWS[case.interface.law], self.slip_form, self.parameters)
-        gradients = [self.slip_form.derivative(self.slip, k) for k in range(domain.systems)]
-        self._gradients = compile_expression(
-            self.comm, ufl.as_vector(gradients), domain.reference_nodes
-        )
-
-        self.masses = domain.node_volumes()
-        self.volume, self.boundary_size = reduce(
-            self.comm, [self.masses.sum(), self.boundary.weights.sum()]
-        )
         # The initial flow stress, the scale of every tolerance on stress and strain.
-        self.yield_stress = kinetics.flow_stress(
-            material.rho_init, material.r, material.theta, case.loading.rate
+        rate = case.loading.legs[0].rate
+        self.yield_stress = min(
+            kinetics.flow_stress(m.rho_init, m.r, m.theta, rate) for m in self.materials
         )
 
-    def set_strain(self, gamma: float) -> None:
-        self.parameters[self.case.loading.mode] = gamma
+    def _gather_terms(self) -> None:
+        """`terms` are those of the microforce balance that hold a gradient of the slip."""
+        case, domain, form = self.case, self.domain, self.slip_form
+        self.cells = self.integrator_on(Entities.of_cells(domain, self.systems), {})
+        self.terms = [(self.cells, form.in_cells())]
+        if not domain.continuous:
+            sides = domain.facets[INSIDE]
+            itself = np.tile(np.arange(self.systems), (len(sides), 1))
+            inside = self.integrator_on(Entities.of_facets(domain, sides, itself), {})
+            self.terms.append((inside, form.between_cells()))
+        shared = domain, self.crystals, case.interface
+        self.boundary = (
+            LawfulBoundary(*shared, case.law, form, self.parameters, self.integrator_on)
+            if case.law.piles_up
+            else Boundary(*shared)
+        )
+        self.terms += self.boundary.terms
+
+        self._densities = np.zeros((len(domain.cells), self.systems, len(domain.node_weights)))
+        sampling = form.density(form.slip) * form.test * domain.dx_nodes
+        self._sample_densities = self.cells.tensors(sampling, self._densities)
+
+    def integrator_on(self, entities: Entities, fields: dict[Any, Field]) -> Integrator:
+        """One that knows the slip form's coefficients, and these."""
+        planes = self.crystals.planes[..., self.domain.space.axes]
+        planes = np.ascontiguousarray(planes.reshape(*planes.shape[:2], -1))
+        known = {self.slip_form.plane: entities.by_grain(planes)}
+        for name in ("slip", "slip_old", "rho_s", "rho_s_old"):
+            known[getattr(self.slip_form, name)] = field_of(getattr(self, name), entities)
+        return Integrator(entities, known | fields, values_of(self.parameters))
+
+    def of_grains(self, key: str) -> Floats:
+        """A key of [material] for each grain, with the effect of the grain's size."""
+        values = np.zeros(len(self.phase))
+        for index, material in enumerate(self.materials):
+            these = self.phase == index
+            values[these] = (dict(material) | material.at_size(self.grain_sizes[these]))[key]
+        return values
 
     def set_chi(self, chi: Floats) -> None:
         assign(self.rho_s, self.saturation_density(chi))
 
     def saturation_density(self, chi: Floats) -> Floats:
-        material = self.case.material
-        return kinetics.saturation_density(chi, material.k0, material.a_over_b)
+        return kinetics.saturation_density(chi, self._k0, self.case.material.a_over_b)
 
-    def show(self, state: State) -> None:
-        """Put a state into the finite-element fields."""
-        self.set_strain(state.gamma)
-        assign(self.slip, state["slip"])
-        assign(self.mechanics.field, state["kinematic"])
-        self.set_chi(state["chi"])
+    def show(self, arrays: dict[str, Floats]) -> None:
+        """Put the arrays of a state into the fields."""
+        assign(self.slip, arrays["slip"])
+        self.set_chi(arrays["chi"])
+        if self.mechanics.field is not None:
+            assign(self.mechanics.field.x, arrays["kinematic"])
 
-    def signed_saturation(self) -> Floats:
-        """∂sβ/ρs at the nodes of the owned cells, (cells, nodes, systems)."""
-        domain = self.domain
-        gradients = self._gradients.eval(domain.mesh, domain.cells)
-        return gradients / self.rho_s.x.array[domain.cell_nodes[domain.cells], None]
+    def at_cells(self, vector: Any) -> Floats:
+        """A ghosted vector at the nodes of the owned cells, (cells, nodes, components)."""
+        nodes = self.domain.cell_nodes[: len(self.domain.cells)]
+        return vector.array.reshape(-1, vector.block_size)[nodes]
+
+    def densities(self) -> Floats:
+        """ρg at the nodes of the owned cells, (cells, nodes, systems)."""
+        self._sample_densities()
+        weights = np.outer(self.domain.determinants, self.domain.node_weights)
+        return self._densities.mT / weights[:, :, None]
 
     def keys(self) -> dict[str, Ints]:
         """For each array of a state, the keys of its rows."""
         nodal = ["slip", "tau_i", "rho", "chi", "accumulated_slip"]
-        on_boundary = ["mean", "jump", "mean_force", "jump_force", "rho_g_plus", "rho_g_minus"]
+        on_boundary = [*SAMPLED, "activity", "first_moved", *self.boundary.memory]
         return (
             dict.fromkeys(nodal, self.domain.node_keys)
-            | dict.fromkeys([*on_boundary, "activity", *self.boundary.memory], self.boundary.keys)
+            | dict.fromkeys(on_boundary, self.boundary.keys)
             | {"kinematic": self.mechanics.keys}
         )
 
-    def initial_state(self) -> State:
-        systems, material = self.domain.systems, self.case.material
-        arrays = {name: np.zeros((len(keys), systems)) for name, keys in self.keys().items()}
-        arrays["kinematic"] = np.zeros((len(self.mechanics.keys), 2))
-        arrays["rho"] = np.full(self.domain.nodes, material.rho_init)
-        arrays["chi"] = np.full(self.domain.nodes, material.chi_init)
-        return State(distance=0.0, gamma=0.0, arrays=arrays)
+    def initial_arrays(self) -> dict[str, Floats]:
+        arrays = {name: np.zeros((len(keys), self.systems)) for name, keys in self.keys().items()}
+        arrays["kinematic"] = np.zeros((len(self.mechanics.keys), self.mechanics.components))
+        # For the mean and for the jump, the time and the strain; the time is 0 until then.
+        arrays["first_moved"] = np.zeros((len(self.boundary.keys), 2, 2))
+        arrays["activity"] += not self.case.law.piles_up
+        arrays["rho"] = self.of_grains("rho_init")[self.domain.node_grains]
+        arrays["chi"] = self.of_grains("chi_init")[self.domain.node_grains]
+        return arrays
+
+
+def field_of(vector: Any, entities: Entities) -> Field:
+    """A ghosted vector at the slip nodes, with one value a system or one for all."""
+    return entities.at_nodes(vector.array.reshape(-1, vector.block_size, 1))
 
 
 def _parameter_values(case: Case) -> dict[str, float]:
     interface = case.interface
-    values = {name: value for name, value in interface if isinstance(value, float)}
-    values |= {"gauge": case.gauge, "poisson": case.material.poisson}
+    names = ("rho_y0", "kappa_a", "zeta_a", "theta_m", "delta")
+    values = {name: getattr(interface, name) for name in names}
+    values |= {"theta_0": 0.0, "gauge": case.gauge, "poisson": case.material.poisson}
     values |= {"shear": 0.0, "tension": 0.0, "dt": 1.0} | dict.fromkeys(EVENTS, 0.0)
     if taken := values.keys() & interface.parameters.keys():
         raise InputError(f"The law declares a parameter {min(taken)}, but that name is taken.")

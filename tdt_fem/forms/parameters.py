@@ -1,10 +1,13 @@
 """The numbers in the forms, held in one constant so that one compilation serves every case."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from dolfinx import fem
+import ufl
+
+from tdt_fem.runtime.arrays import Floats
 
 
 class Parameters:
@@ -12,12 +15,26 @@ class Parameters:
 
     def __init__(self, mesh: Any, values: Mapping[str, float]) -> None:
         self._index = {name: index for index, name in enumerate(values)}
-        self._constant = fem.Constant(mesh, np.array(list(values.values()), dtype=float))
+        self._constant = ufl.Constant(mesh.ufl_domain(), (len(values),))
+        self._values = np.array(list(values.values()), dtype=float)
+        self._local: dict[str, Any] = {}
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._index:
             raise AttributeError(f"There is no parameter {name}; declare it in the law.")
-        return self._constant[self._index[name]]
+        return self._local.get(name, self._constant[self._index[name]])
 
     def __setitem__(self, name: str, value: float) -> None:
-        self._constant.value[self._index[name]] = value
+        self._values[self._index[name]] = value
+
+
+def values_of(parameters: Parameters) -> Floats:
+    """The array itself. It is no attribute, since a law may give a parameter any name."""
+    return parameters._values
+
+
+def varying(parameters: Parameters, **expressions: Any) -> Parameters:
+    """The same parameters, with some that differ from place to place."""
+    other = copy.copy(parameters)
+    other._local = expressions
+    return other

@@ -1,4 +1,6 @@
-"""The gradient part of the microforce balance, by symmetric interior penalty.
+"""The gradient part of the microforce balance of one slip system, by symmetric interior penalty.
+
+Only the gradient g within the slip plane stores dislocations: ρg = |g| and ξ = W′(ρg/ρs) g/|g|.
 
 Every facet term has one shape, for z the mean or the jump of the slip, F its force and z* its
 target:
@@ -17,13 +19,12 @@ the slip that one saturated cell spans.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import ufl
-from dolfinx import fem
 
-from tdt_fem.forms.domain import INSIDE, Domain
+from tdt_fem.forms.domain import Domain
 from tdt_fem.physics.defect_energy import DefectEnergy
 from tdt_fem.physics.laws import Side
 
@@ -43,6 +44,11 @@ class Trace:
     penalty: Any
     incidence: Any
     density: Any  # ρg
+
+    def times(self, sign: Any) -> "Trace":
+        """The trace of the same system, with its direction reversed where the sign is −1."""
+        odd = ("slip", "traction", "test", "test_traction")
+        return replace(self, **{name: sign * getattr(self, name) for name in odd})
 
 
 @dataclass(frozen=True)
@@ -83,70 +89,69 @@ def mean_and_jump(plus: Trace, minus: Trace) -> tuple[Mode, Mode]:
 
 
 class SlipForm:
-    def __init__(
-        self, domain: Domain, energy: DefectEnergy, slip: Any, rho_s: Any, directions: Any
-    ) -> None:
-        self.domain, self.energy, self.slip, self.rho_s = domain, energy, slip, rho_s
-        self.test = ufl.TestFunction(slip.function_space)
-        self.slip_old, self.rho_s_old = (fem.Function(f.function_space) for f in (slip, rho_s))
-        axes = [1] if domain.dim == 1 else [0, 1]  # layers vary along y alone
-        self.directions = [
-            ufl.as_vector([directions[k, axis] for axis in axes]) for k in range(domain.systems)
-        ]
+    def __init__(self, domain: Domain, energy: DefectEnergy) -> None:
+        self.domain, self.energy, nodal = domain, energy, domain.symbols()
+        self.test, self.trial = ufl.TestFunction(nodal), ufl.TrialFunction(nodal)
+        self.slip, self.slip_old, self.rho_s, self.rho_s_old = (
+            ufl.Coefficient(nodal) for _ in range(4)
+        )
+        # Two orthonormal vectors in the slip plane, in the axes along which the fields vary.
+        self.plane = ufl.Coefficient(domain.symbols(2, domain.dim, degree=0))
 
-    def derivative(self, field: Any, k: int) -> Any:
-        """∂s of system k's component."""
-        return ufl.dot(self.directions[k], ufl.grad(field[k]))
+    def gradient(self, field: Any) -> Any:
+        """g, in the two vectors of the slip plane."""
+        return ufl.dot(self.plane, ufl.grad(field))
 
-    def saturation(self, k: int) -> Any:
-        """x = ρg/ρs."""
-        return self._sign(k) * self.derivative(self.slip, k) / self.rho_s
+    def density(self, field: Any) -> Any:
+        """ρg = |g|."""
+        return ufl.sqrt(ufl.dot(self.gradient(field), self.gradient(field)))
 
-    def microstress(self, k: int) -> Any:
-        """ξ·s."""
-        return self._sign(k) * self.energy.slope(self.saturation(k))
+    def saturation(self) -> Any:
+        """x = ρg/ρs, rounded off just enough to have a derivative at uniform slip."""
+        g = self.gradient(self.slip)
+        return ufl.sqrt(ufl.dot(g, g) + 1e-200) / self.rho_s
 
-    def _sign(self, k: int) -> Any:
-        # Never 0, unlike ufl.sign, which would give a zero Jacobian at uniform slip.
-        return ufl.conditional(self.derivative(self.slip, k) >= 0, 1.0, -1.0)
+    def microstress(self) -> Any:
+        """ξ, in the two vectors of the slip plane."""
+        return self.energy.slope_over_x(self.saturation()) / self.rho_s * self.gradient(self.slip)
 
-    def inside_grains(self) -> Any:
-        """∫ ξ·∇δβ, and the terms that tie a grain's cells together."""
-        domain, systems = self.domain, range(self.domain.systems)
-        bulk = sum(self.microstress(k) * self.derivative(self.test, k) for k in systems)
-        form = bulk * domain.dx_nodes
-        if not domain.continuous:
-            jumps = (mean_and_jump(self.trace(k, "+"), self.trace(k, "-"))[1] for k in systems)
-            form += sum(jump.tie(0.0) for jump in jumps) * domain.dS(INSIDE)
-        return form
+    def in_cells(self) -> Any:
+        """∫ ξ·∇δβ."""
+        return ufl.dot(self.microstress(), self.gradient(self.test)) * self.domain.dx_nodes
 
-    def _facet_response(self, k: int) -> tuple[Any, Any]:
-        """ξ·s as the facet terms have it, and a bound on its slope W″."""
+    def between_cells(self) -> Any:
+        """The terms that tie a grain's cells together."""
+        return mean_and_jump(self.trace("+"), self.trace("-"))[1].tie(0.0) * self.domain.dS
+
+    def _facet_response(self) -> tuple[Any, Any]:
+        """ξ as the facet terms have it, and a bound on its slope W″."""
         if math.isinf(self.energy.limit):
-            saturation_old = abs(self.derivative(self.slip_old, k)) / self.rho_s_old
-            return self.microstress(k), self.energy.curvature(saturation_old)
-        x, knee = self.saturation(k), ufl.as_ufl(KNEE * self.energy.limit)
-        curvature = self.energy.curvature(knee)
-        tangent = self.energy.slope(knee) + curvature * (x - knee)
-        return self._sign(k) * ufl.conditional(x < knee, self.energy.slope(x), tangent), curvature
+            saturation_old = self.density(self.slip_old) / self.rho_s_old
+            return self.microstress(), self.energy.curvature(saturation_old)
+        x, knee = self.saturation(), ufl.as_ufl(KNEE * self.energy.limit)
+        curvature, beyond = self.energy.curvature(knee), ufl.max_value(x, knee)
+        tangent = self.energy.slope(knee) + curvature * (beyond - knee)
+        secant = ufl.conditional(x < knee, self.energy.slope_over_x(x), tangent / beyond)
+        return secant / self.rho_s * self.gradient(self.slip), curvature
 
-    def trace(self, k: int, side: str) -> Trace:
+    def trace(self, side: str) -> Trace:
         mesh = self.domain.mesh
-        crossing = ufl.dot(self.directions[k](side), ufl.FacetNormal(mesh)("-"))
-        microstress, curvature = self._facet_response(k)
+        crossing = ufl.dot(self.plane(side), ufl.FacetNormal(mesh)("-"))
+        squared = ufl.dot(crossing, crossing)  # ϰ²
+        microstress, curvature = self._facet_response()
         stiffness = (curvature / self.rho_s)(side)
         at_rest = (self.energy.curvature(ufl.as_ufl(1e-300)) / self.rho_s)(side)
         depth = ufl.CellVolume(mesh)(side)
-        if self.domain.dim > 1:
+        if self.domain.dim > 1:  # a point has no area in UFL
             depth /= ufl.FacetArea(mesh)(side)
         return Trace(
-            slip=self.slip[k](side),
-            traction=crossing * microstress(side),
-            test=self.test[k](side),
-            test_traction=crossing * at_rest * self.derivative(self.test, k)(side),
-            penalty=PENALTY * self.domain.degree**2 * (crossing**2 + GRAZING) * stiffness / depth,
-            incidence=abs(crossing),
-            density=abs(self.derivative(self.slip, k))(side),
+            slip=self.slip(side),
+            traction=ufl.dot(crossing, microstress(side)),
+            test=self.test(side),
+            test_traction=at_rest * ufl.dot(crossing, self.gradient(self.test)(side)),
+            penalty=PENALTY * self.domain.degree**2 * (squared + GRAZING) * stiffness / depth,
+            incidence=ufl.sqrt(squared),
+            density=self.density(self.slip)(side),
         )
 
     def side(self, trace: Trace, side: str) -> Side:

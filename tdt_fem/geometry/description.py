@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 
 from tdt_fem.case.case import Case
+from tdt_fem.case.geometries import MeshFile
 from tdt_fem.geometry import doubts
 from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.geometry.grains import crystals_of, grain_sizes
+from tdt_fem.geometry.layers import layer_widths
 from tdt_fem.geometry.outlines.report import outline_report
 from tdt_fem.geometry.size_estimate import memory_bytes
 from tdt_fem.geometry.sizing import boundary_layer_width
+from tdt_fem.physics.crystals import Crystals
 from tdt_fem.runtime.wording import counted, figure
 
 _RESOLUTION = ("boundary_layer_b", "nodes_across_boundary_layer", "boundary_cell_b")
@@ -19,22 +23,42 @@ _RESOLUTION = ("boundary_layer_b", "nodes_across_boundary_layer", "boundary_cell
 def describe(case: Case, mesh: GrainMesh) -> dict[str, Any]:
     """Warnings say that a result may be wrong. Notes say what was done or assumed."""
     resolution = _resolution(case, mesh)
-    outline, notes, warnings = outline_report(mesh, case.loading) if mesh.dim > 1 else ({}, [], [])
+    outline, notes, warnings = outline_report(mesh, case.loading)
+    grains, crystals, (minus, plus) = mesh.grains, crystals_of(case, mesh.grains), mesh.neighbours.T
+    tied = np.zeros(len(plus), dtype=bool)
+    if case.law.piles_up and case.interface.law != "hard":  # which holds all systems alike
+        tied = crystals.are_tied(plus, minus)
+    micron = case.material.b * 1e6
+
+    def by_id(values: Any) -> dict[str, Any]:
+        return dict(zip(map(str, grains.ids), np.asarray(values).tolist(), strict=True))
+
+    facts: dict[str, Any] = {"angles": by_id(grains.angles)}
+    if grains.euler is not None:
+        twins = mesh.boundary_share(crystals.are_twins(plus, minus))
+        facts = {"euler": by_id(grains.euler), "twin_share": twins}
+    if grains.phases:
+        facts["phases"] = by_id(grains.phases)
     return {
         "dimension": mesh.dim,
         "grains": len(mesh.grain_ids),
         "cells": len(mesh.cells),
-        "unknowns": _unknowns(case, mesh),
+        "unknowns": _unknowns(case, mesh, crystals),
         "memory_GB": round(memory_bytes(case, len(mesh.cells)) / 1e9, 2),
-        "size_um": (np.ptp(mesh.points, axis=0) * case.material.b * 1e6).tolist(),
-        "angles": dict(zip(map(str, mesh.grain_ids), mesh.angles.tolist(), strict=True)),
+        "size_um": (mesh.size * micron).tolist(),
+        **facts,
+        "grain_sizes_um": by_id(grain_sizes(case, mesh) * micron),
+        "slip_systems": crystals.systems,
+        "boundaries": len(plus),
+        "tied_boundaries": int(tied.sum()),
+        "free": list(case.free),
         "groups": list(mesh.groups),
-        "notes": [*mesh.notes, *notes, *doubts.notes(case)],
+        "notes": [*mesh.notes, *notes, *doubts.notes(case, mesh)],
         "warnings": [
             *mesh.warnings,
             *warnings,
             *resolution.pop("warnings", ()),
-            *doubts.warnings(case, mesh),
+            *doubts.warnings(case, mesh, crystals, tied),
         ],
         **resolution,
         **outline,
@@ -45,30 +69,29 @@ def headline(report: dict[str, Any]) -> str:
     return ", ".join(counted(report[f"{noun}s"], noun) for noun in ("grain", "cell", "unknown"))
 
 
-def _unknowns(case: Case, mesh: GrainMesh) -> int:
+def _unknowns(case: Case, mesh: GrainMesh, crystals: Crystals) -> int:
     cells, degree = len(mesh.cells), case.mesh.degree
     nodes = cells * (mesh.dim + degree)
     if case.mesh.slip_space == "continuous":
         corners = mesh.cells.astype(np.int64) * len(mesh.grain_ids) + mesh.cell_grain[:, None]
         nodes = len(np.unique(corners)) + cells * (degree - 1)
-    kinematic = 2 if mesh.dim == 1 else 2 * (len(mesh.points) + len(mesh.facets[0]))
-    return nodes * len(case.material.slip_systems) + kinematic
+    displaced = (mesh.dim > 1) * (len(mesh.points) + len(mesh.facets[0]))
+    return nodes * crystals.systems + displaced * crystals.displacements
 
 
 def _resolution(case: Case, mesh: GrainMesh) -> dict[str, Any]:
     """How many node spacings span the boundary layer, at the median boundary cell."""
     sizes = mesh.boundary_cell_sizes()
-    if not sizes.size:
+    if not sizes.size or not case.law.piles_up:
         return {}
     widths = np.full(sizes.shape, boundary_layer_width(case))
     if mesh.dim == 1:
-        by_layer = np.array([boundary_layer_width(case, angle) for angle in mesh.angles])
-        widths = by_layer[mesh.cell_grain[mesh.boundary_facets[1]]]
+        widths = np.array(layer_widths(case, mesh.grains))[mesh.cell_grain[mesh.boundary_facets[1]]]
     width, size = float(np.median(widths)), float(np.median(sizes))
     spacings = float(np.median(widths / sizes)) * case.mesh.degree
     warnings = []
     if spacings < 1.5:
-        can_refine = case.geometry.kind == "file" and not case.mesh.refine
+        can_refine = isinstance(case.geometry, MeshFile) and not case.mesh.refine
         remedy = "Set mesh.refine = true" if can_refine else "Lower mesh.scale or boundary_size"
         warnings.append(
             f"The mesh is too coarse for the boundary layer: cells at the grain boundaries are "
@@ -86,15 +109,26 @@ def _resolution(case: Case, mesh: GrainMesh) -> dict[str, Any]:
 
 def report_lines(report: dict[str, Any]) -> list[str]:
     """A description, for people."""
-    angles = [f"{grain}: {angle:.2f}°" for grain, angle in report["angles"].items()]
+    angles = [f"{grain}: {angle:.2f}°" for grain, angle in report.get("angles", {}).items()]
+    for grain, euler in report.get("euler", {}).items():
+        angles.append("{}: ({:.1f}°, {:.1f}°, {:.1f}°)".format(grain, *euler))
+    sizes, shown = list(report["grain_sizes_um"].values()), 3 if "euler" in report else 6
     rows = {
         "size": " × ".join(f"{side:.4g}" for side in report["size_um"]) + " µm",
         "grains": f"{report['grains']:,}",
-        "angles": ", ".join(angles[:6]) + (", ..." if angles[6:] else ""),
+        "angles": ", ".join(angles[:shown]) + (", ..." if angles[shown:] else ""),
+        "grain size": f"{np.mean(sizes):.3g} µm on average, {min(sizes):.3g} to {max(sizes):.3g}",
         "cells": f"{report['cells']:,}",
         "unknowns": f"{report['unknowns']:,}",
         "memory": f"about {report['memory_GB']:.1f} GB",
     }
+    if "twin_share" in report:
+        rows["boundaries"] = (
+            "{boundaries:,}; {tied_boundaries:,} near a tie of pairings; Σ3 twins along "
+            "{twin_share:.0%} of their length"
+        ).format(**report)
+    if report["free"]:
+        rows["free of stress"] = ", ".join(report["free"])
     if "boundary_layer_b" in report:
         rows["boundary layer"] = (
             "{} b wide, with {} node spacings across it (cells of {} b)"

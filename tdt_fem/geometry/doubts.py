@@ -1,23 +1,27 @@
 """Choices in a valid case whose effect is easy to overlook."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from tdt_fem.case.case import Case
+from tdt_fem.case.geometries import MeshFile
 from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.physics.slip_systems import has_tied_pairing, system_angles
+from tdt_fem.geometry.grains import grain_sizes, materials_of
+from tdt_fem.physics.crystals import Crystals
 from tdt_fem.runtime.wording import counted
 
 LARGE_STRAIN = 0.3
+MANY_TIES = 0.1  # of the boundaries' length; about 2% of random boundaries are near a tie
 
 
-def notes(case: Case) -> Iterator[str]:
-    if case.loading.tension and case.loading.sides == "affine":
+def notes(case: Case, mesh: GrainMesh) -> Iterator[str]:
+    if case.loading.tension and case.loading.sides == "affine" and mesh.has_sides:
         yield 'Affine sides cannot contract, so this is uniaxial strain; sides = "free" can.'
 
 
-def warnings(case: Case, mesh: GrainMesh) -> Iterator[str]:
+def warnings(case: Case, mesh: GrainMesh, crystals: Crystals, tied: Any) -> Iterator[str]:
     if (strain := max(map(abs, case.loading.turning_points))) > LARGE_STRAIN:
         yield (
             f"loading.{case.loading.mode} reaches {strain:g}, which is {100 * strain:g}%. "
@@ -29,16 +33,18 @@ def warnings(case: Case, mesh: GrainMesh) -> Iterator[str]:
             "too high. Check it with half the mesh.scale."
         )
     yield from _unused_sizes(case)
-    yield from _too_few_systems(case, mesh)
-    yield from _unequal_layers(case, mesh)
-    yield from _ties(case, mesh)
+    yield from _too_few_systems(mesh, crystals)
+    yield from _unequal_layers(case, crystals)
+    yield from _ties(case, mesh, tied)
+    yield from _saturated_at_the_start(case, mesh)
 
 
 def _unused_sizes(case: Case) -> Iterator[str]:
-    if case.geometry.kind != "file" or case.mesh.refine:
+    if not isinstance(case.geometry, MeshFile) or case.mesh.refine:
         return
     default = case.updated({"mesh.growth": None}).mesh.growth
-    defaults = {"scale": 1, "boundary_size": None, "max_size": None, "growth": default}
+    defaults: dict[str, Any] = {"scale": 1, "growth": default}
+    defaults |= dict.fromkeys(("boundary_size", "boundary_length", "max_size"))
     if keys := [f"mesh.{key}" for key in defaults if getattr(case.mesh, key) != defaults[key]]:
         yield (
             f"{' and '.join(keys)} changed nothing: a mesh file is used as it is, so the result "
@@ -46,15 +52,11 @@ def _unused_sizes(case: Case) -> Iterator[str]:
         )
 
 
-def _too_few_systems(case: Case, mesh: GrainMesh) -> Iterator[str]:
+def _too_few_systems(mesh: GrainMesh, crystals: Crystals) -> Iterator[str]:
     """Systems 90° apart give the same strain, so they count as one."""
-    angles = system_angles(mesh.angles, case.material.slip_systems)
-
-    def differ(these: np.ndarray) -> bool:
-        return bool(np.abs(np.sin(2 * (these - these.flat[0]))).max() > 1e-9)
-
-    if mesh.dim > 1 and differ(angles) and not differ(angles[0]):
-        which = "one slip system" if angles.shape[1] == 1 else "slip systems at right angles"
+    each = np.linalg.matrix_rank(crystals.schmid, tol=1e-9).max()
+    if mesh.dim > 1 and each == 1 < np.linalg.matrix_rank(crystals.schmid[:, 0], tol=1e-9):
+        which = "one slip system" if crystals.systems == 1 else "slip systems at right angles"
         yield (
             f"With {which} a grain can shear in one way only, so it cannot follow its neighbours "
             "by slip. The rest of the strain is elastic, and the stress rises far above a real "
@@ -62,9 +64,8 @@ def _too_few_systems(case: Case, mesh: GrainMesh) -> Iterator[str]:
         )
 
 
-def _unequal_layers(case: Case, mesh: GrainMesh) -> Iterator[str]:
-    schmid = np.abs(np.cos(2 * system_angles(mesh.angles, case.material.slip_systems)))
-    if case.material.kinetics == "averaged" and np.ptp(schmid) > 1e-9:
+def _unequal_layers(case: Case, crystals: Crystals) -> Iterator[str]:
+    if case.material.kinetics == "averaged" and np.ptp(np.abs(crystals.schmid[..., 5])) > 1e-9:
         yield (
             'The paper\'s kinetics = "averaged" harden each layer as if it strained at the imposed '
             "rate, which layers of unequal angle do not. The stress can be off by tens of "
@@ -72,13 +73,27 @@ def _unequal_layers(case: Case, mesh: GrainMesh) -> Iterator[str]:
         )
 
 
-def _ties(case: Case, mesh: GrainMesh) -> Iterator[str]:
-    if case.interface.law == "hard":  # which holds every system alike, however they pair
-        return
-    pairs = np.unique(np.sort(mesh.cell_grain[mesh.boundary_facets[1]], axis=1), axis=0)
-    angles = system_angles(mesh.angles, case.material.slip_systems)
-    tied = mesh.grain_ids[pairs[has_tied_pairing(*angles[pairs.T])]]
-    if len(tied):
+def _saturated_at_the_start(case: Case, mesh: GrainMesh) -> Iterator[str]:
+    (materials, phase), sizes = materials_of(case, mesh.grains), grain_sizes(case, mesh)
+    for index, material in enumerate(materials):
+        crowded = material.at_size(sizes)["rho_init"] > np.exp(-1 / material.chi_init)
+        if material.boundary_sources and (found := sizes[crowded & (phase == index)]).size:
+            yield (
+                f"With boundary_sources, {counted(found.size, 'grain')} of up to "
+                f"{found.max() * material.b * 1e6:.2g} µm would start above the saturation density "
+                "exp(−1/χ), and soften as they slip. The grain-size terms are for larger grains."
+            )
+
+
+def _ties(case: Case, mesh: GrainMesh, are_tied: Any) -> Iterator[str]:
+    tied, share = mesh.grain_ids[mesh.neighbours[are_tied]], mesh.boundary_share(are_tied)
+    if case.is_lattice and share > MANY_TIES:
+        yield (
+            f"Along {share:.0%} of the boundaries' length, as between grains {tied[0, 0]} and "
+            f"{tied[0, 1]}, two pairings of the slip systems are tied or nearly so. The result "
+            "jumps between them. Turn a grain by a degree either way to see how much."
+        )
+    elif len(tied) and not case.is_lattice:
         others = ", and at " + counted(len(tied) - 1, "more boundary", "more boundaries")
         yield (
             f"Between grains {tied[0, 0]} and {tied[0, 1]}{others * (len(tied) > 1)}, "

@@ -1,7 +1,9 @@
 """The mesh that every geometry ends in: simplices, each in one grain, with lengths in b."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,31 +11,78 @@ from tdt_fem.runtime.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
+class Grains:
+    ids: Ints  # the user's, ascending
+    angles: Floats  # degrees, for planar systems
+    euler: Floats | None = None  # (grains, 3) Bunge's degrees, for a lattice
+    phases: tuple[str, ...] = ()  # empty where the case has none
+
+
+@dataclass(frozen=True)
 class GrainMesh:
     """A conforming mesh of intervals or triangles.
 
     Grains are numbered 0, 1, ... in order of the user's ids, so comparing two numbers compares
-    the ids.
+    the ids. In a periodic mesh, opposite sides share their points. Take positions from `corners`.
     """
 
     points: Floats  # (points, dim); every point is in some cell
     cells: Ints  # (cells, dim + 1)
     cell_grain: Ints  # (cells,) grain numbers
-    grain_ids: Ints  # (grains,) the user's ids, ascending
-    angles: Floats  # (grains,) degrees
+    grains: Grains
     groups: dict[str, Ints] = field(default_factory=dict)  # named edges, (edges, 2) points
     notes: tuple[str, ...] = ()  # what was changed or assumed on reading, for the user
     warnings: tuple[str, ...] = ()  # what was met on reading that puts the result in doubt
+    periodic_corners: Floats | None = None  # `corners`, where they do not follow from `points`
 
     @property
     def dim(self) -> int:
         return int(self.points.shape[1])
 
+    @property
+    def grain_ids(self) -> Ints:
+        return self.grains.ids
+
+    @property
+    def angles(self) -> Floats:
+        return self.grains.angles
+
+    @property
+    def is_periodic(self) -> bool:
+        return self.periodic_corners is not None
+
+    @property
+    def has_sides(self) -> bool:
+        """Whether it has an outline to be loaded on. Layers and periodic cells have none."""
+        return self.dim > 1 and not self.is_periodic
+
+    @cached_property
+    def corners(self) -> Floats:
+        """(cells, dim + 1, dim)"""
+        return self.points[self.cells] if self.periodic_corners is None else self.periodic_corners
+
+    @cached_property
+    def size(self) -> Floats:
+        """Of the bounding box, which is the period of a periodic mesh."""
+        return np.ptp(self.corners, axis=(0, 1))
+
+    def divided(self, corners: Floats, **parts: Any) -> "GrainMesh":
+        """The same specimen with other points and cells, whose corners these are."""
+        return replace(self, periodic_corners=corners if self.is_periodic else None, **parts)
+
     @cached_property
     def volumes(self) -> Floats:
         """Length or area of each cell."""
-        spans = self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
-        return np.abs(np.linalg.det(spans)) / self.dim
+        spans = self.corners[:, 1:] - self.corners[:, :1]
+        return np.abs(np.linalg.det(spans)) / math.factorial(self.dim)
+
+    @property
+    def has_thin_cells(self) -> bool:
+        """Whether more than a few cells are over five times as long as they are thick."""
+        longest = np.linalg.norm(self.corners - np.roll(self.corners, 1, axis=1), axis=2).max(
+            axis=1
+        )
+        return bool(np.mean(longest**self.dim > 5 * math.factorial(self.dim) * self.volumes) > 0.05)
 
     @cached_property
     def facets(self) -> tuple[Ints, Ints]:
@@ -49,6 +98,11 @@ class GrainMesh:
         cells[facet[second], 1] = second // corners
         return ends[first], cells
 
+    def positions(self, ends: Ints, cells: Ints) -> Floats:
+        """Of the points (n, k) as the cells (n,) have them."""
+        which = (self.cells[cells, None] == ends[..., None]).argmax(axis=2)
+        return self.corners[cells[:, None], which]
+
     @property
     def outline(self) -> Ints:
         """Points of the facets on the outer surface."""
@@ -63,10 +117,37 @@ class GrainMesh:
         between = (cells[:, 1] >= 0) & (grains[:, 0] != grains[:, 1])
         return ends[between], cells[between]
 
+    @cached_property
+    def boundary_corners(self) -> Floats:
+        """(facets, dim, dim)"""
+        ends, cells = self.boundary_facets
+        return self.positions(ends, cells[:, 0])
+
+    @cached_property
+    def boundary_sizes(self) -> Floats:
+        return facet_sizes(self.boundary_corners)
+
+    @cached_property
+    def _neighbours(self) -> tuple[Ints, Ints]:
+        pairs = np.sort(self.cell_grain[self.boundary_facets[1]], axis=1)
+        return np.unique(pairs, axis=0, return_inverse=True)
+
+    @property
+    def neighbours(self) -> Ints:
+        """The grains that touch, (pairs, 2): side −, then side +."""
+        return self._neighbours[0]
+
+    def boundary_share(self, chosen: Any) -> float:
+        """Of all the boundaries' length, that between the chosen `neighbours`."""
+        sizes = self.boundary_sizes
+        return float(sizes[chosen[self._neighbours[1].ravel()]].sum() / (sizes.sum() or 1))
+
     def boundary_cell_sizes(self) -> Floats:
         """Depth of the cells on both sides of each grain-boundary facet, (facets, 2)."""
-        ends, cells = self.boundary_facets
-        if self.dim == 1:
-            return self.volumes[cells]
-        lengths = np.linalg.norm(self.points[ends[:, 0]] - self.points[ends[:, 1]], axis=1)
-        return 2 * self.volumes[cells] / lengths[:, None]
+        return self.dim * self.volumes[self.boundary_facets[1]] / self.boundary_sizes[:, None]
+
+
+def facet_sizes(corners: Floats) -> Floats:
+    """The lengths of edges, and 1 for points."""
+    spans = corners[:, 1:] - corners[:, :1]
+    return np.sqrt(np.linalg.det(spans @ spans.transpose(0, 2, 1))) / math.factorial(spans.shape[1])

@@ -5,21 +5,31 @@ import math
 import numpy as np
 
 from tdt_fem.case.case import Case
-from tdt_fem.case.sections import Layers
-from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.geometry.sizing import Sizing, layer_sizing
+from tdt_fem.case.checks import check_averaged_angles
+from tdt_fem.case.geometries import Layers
+from tdt_fem.geometry.grain_mesh import GrainMesh, Grains
+from tdt_fem.geometry.grains import Generated, materials_of, orient
+from tdt_fem.geometry.size_estimate import require_memory
+from tdt_fem.geometry.sizing import Sizing, layer_sizing, layer_width
 from tdt_fem.runtime.arrays import Floats
 
 
-def estimate_cells(case: Case, layers: Layers) -> float:
-    halves = (_cell_count(sizing, depth / 2) for depth, sizing in _sizings(case, layers))
-    return sum(2 * max(count, 2) for count in halves)
+def build(case: Case, layers: Layers) -> GrainMesh:
+    count, source = len(layers.thickness), Generated()
+    grains = orient(case, np.arange(1, count + 1), source)
+    if case.material.kinetics == "averaged":
+        check_averaged_angles(grains.angles.tolist(), case.material)
+    depths, widths = list(map(case.material.in_b, layers.thickness)), layer_widths(case, grains)
 
+    def sizings(case: Case) -> list[tuple[float, Sizing]]:
+        return [(d, layer_sizing(case, d, width)) for d, width in zip(depths, widths, strict=True)]
 
-def mesh_layers(case: Case, layers: Layers) -> GrainMesh:
-    count = len(layers.thickness)
+    def estimate(case: Case) -> float:
+        return sum(2 * max(_cell_count(sizing, d / 2), 2) for d, sizing in sizings(case))
+
+    require_memory(case, estimate(case), estimate)
     sizes = []
-    for index, (depth, sizing) in enumerate(_sizings(case, layers)):
+    for index, (depth, sizing) in enumerate(sizings(case)):
         bounded_below, bounded_above = index > 0, index < count - 1
         if bounded_below and bounded_above:
             half = _graded(sizing, depth / 2)
@@ -34,15 +44,15 @@ def mesh_layers(case: Case, layers: Layers) -> GrainMesh:
         points=y[:, None],
         cells=np.column_stack([first, first + 1]),
         cell_grain=np.repeat(np.arange(count), [len(layer) for layer in sizes]),
-        grain_ids=np.arange(1, count + 1),
-        angles=np.array(layers.angles),
+        grains=grains,
+        notes=tuple(source.notes),
+        warnings=tuple(source.warnings),
     )
 
 
-def _sizings(case: Case, layers: Layers) -> list[tuple[float, Sizing]]:
-    depths = map(case.material.in_b, layers.thickness)
-    pairs = zip(depths, layers.angles, strict=True)
-    return [(depth, layer_sizing(case, depth, angle)) for depth, angle in pairs]
+def layer_widths(case: Case, grains: Grains) -> list[float]:
+    materials, phase = materials_of(case, grains)
+    return [layer_width(materials[i], angle) for i, angle in zip(phase, grains.angles, strict=True)]
 
 
 def _graded_zone(sizing: Sizing, depth: float) -> tuple[float, float]:

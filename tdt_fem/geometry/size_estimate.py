@@ -13,21 +13,16 @@ COARSEST_SCALE = 2  # beyond it, too few cells span a pile-up
 PROCESS_BYTES = 2.5e8  # Python with DOLFINx, Gmsh and the compiled forms loaded
 
 
-def unknowns_per_cell(case: Case) -> float:
-    """Slip and displacement. τi, ρ and χ are eliminated node by node."""
-    shared = case.mesh.slip_space == "continuous"
-    if case.dim == 1:
-        return len(case.material.slip_systems) * (case.mesh.degree + (not shared))
-    return 4 + len(case.material.slip_systems) * (0.6 if shared else 3)
-
-
 def memory_bytes(case: Case, cells: float) -> float:
     """Peak memory over all ranks, but for each further rank's own Python. It errs high."""
-    unknowns = cells * unknowns_per_cell(case)
-    fill = math.log10(max(unknowns, 1e3))  # a factor's entries a row grow with log n
-    factorised = case.dim == 2 and case.solver.linear == "direct"
-    # The benchmarks' field splits take 1,300 to 1,700 bytes an unknown.
-    return PROCESS_BYTES + unknowns * (1000 * fill if factorised else 2000)
+    dim, degree, systems = case.dim, case.mesh.degree, case.systems
+    nodes = degree + dim if case.mesh.slip_space == "discontinuous" else degree * 0.6 ** (dim - 1)
+    displacements = 2 * (dim - 1) * (3 if case.is_lattice else 2)
+    unknowns = cells * (systems * nodes + displacements)
+    each = 2000.0  # the benchmarks' field splits take 1,300 to 1,700 bytes an unknown
+    if case.solver.linear == "direct":  # a factor's rows grow with log n, and with the systems
+        each = max(each, 1000 * math.log10(max(unknowns, 1e3)) * (dim - 1)) * max(systems / 3, 1)
+    return PROCESS_BYTES + unknowns * each
 
 
 def require_memory(

@@ -1,16 +1,20 @@
 """How large cells should be, as a function of the distance to the nearest grain boundary."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tdt_fem.case.case import Case
+from tdt_fem.case.sections import Material
 from tdt_fem.physics import kinetics, lengths
 from tdt_fem.runtime.arrays import Floats
 
 LOCAL_HARDENING = 0.1  # a typical dτi/dβ, which narrows the pile-up of `local` kinetics
+THIN_FROM = 16  # the grain size, in widths of the boundary layer, from which cells are thin
+# At the usual mesh.growth each slice is 2.2 times the last, and the pile-ups' energy within 3%.
+SLICE_GROWTH = 4.0
 
 
 @dataclass(frozen=True)
@@ -20,18 +24,39 @@ class Sizing:
     first: float
     growth: float
     largest: float
+    depth: float | None = None  # of the first slice, where the cells at a boundary are sliced
 
     def at(self, distance: ArrayLike) -> Floats:
         return np.minimum(self.first + self.growth * np.asarray(distance), self.largest)
 
+    @property
+    def ratio(self) -> float:
+        """Of one slice's depth to that of the one before."""
+        return 1 + SLICE_GROWTH * max(self.growth, 0.01)
 
-def boundary_layer_width(case: Case, angle: float | None = None) -> float:
-    """1/√ρs in b, or the pile-up width of a layer at `angle` where that is smaller."""
-    material = case.material
-    rho_s = float(kinetics.saturation_density(material.chi_init, material.k0, material.a_over_b))
+    def slice_cells(self, length: float) -> float:
+        """About how many cells slicing adds along one side of boundaries of this length."""
+        if self.depth is None:
+            return 0.0
+        cuts = math.log(1 + (self.ratio - 1) * self.first / self.depth) / math.log(self.ratio)
+        return 4 * max(cuts - 1, 0) * length / self.first
+
+
+def _saturation_density(material: Material) -> float:
+    return float(kinetics.saturation_density(material.chi_init, material.k0, material.a_over_b))
+
+
+def boundary_layer_width(case: Case) -> float:
+    """1/√ρs in b, for the phase in which it is least."""
+    return 1 / math.sqrt(max(map(_saturation_density, case.materials)))
+
+
+def layer_width(material: Material, angle: float) -> float:
+    """1/√ρs, or the pile-up width of a layer at `angle` where that is smaller."""
+    rho_s = _saturation_density(material)
     width = 1 / math.sqrt(rho_s)
-    if angle is None:
-        return width
+    if material.is_lattice:  # some of its planes always meet the boundary at a low angle
+        return width / 2
     hardening = LOCAL_HARDENING if material.kinetics == "local" else 0.0
     narrowest = min(
         lengths.pile_up_width(angle + offset, rho_s, material.poisson, hardening)
@@ -40,13 +65,24 @@ def boundary_layer_width(case: Case, angle: float | None = None) -> float:
     return min(max(narrowest, width / 100), width)
 
 
-def layer_sizing(case: Case, thickness: float, angle: float) -> Sizing:
-    return _sizing(case, boundary_layer_width(case, angle) / 8, thickness / 6)
+def layer_sizing(case: Case, thickness: float, width: float) -> Sizing:
+    return _sizing(case, width / 8 if case.law.piles_up else math.inf, thickness / 6)
 
 
 def plane_sizing(case: Case, grain_size: float) -> Sizing:
     """For grains whose mean area is `grain_size` squared."""
-    return _sizing(case, min(boundary_layer_width(case) / 2.5, grain_size / 8), grain_size / 5)
+    mesh, width = case.mesh, boundary_layer_width(case)
+    if not case.law.piles_up:
+        return _sizing(case, grain_size / 12, grain_size / 5)
+    sizing = _sizing(case, min(width / 2.5, grain_size / 8), grain_size / 5)
+    along, depth = 0.0, sizing.first
+    if mesh.boundary_length:
+        along = mesh.scale * case.material.in_b(mesh.boundary_length)
+    elif grain_size > THIN_FROM * width:
+        along = mesh.scale * grain_size / (8 + 4 * THIN_FROM * width / grain_size)
+        depth *= 1 if mesh.boundary_size else 0.75  # as the height of a triangle is to its side
+    along = min(along, sizing.largest)
+    return replace(sizing, first=along, depth=depth) if along > 2 * sizing.first else sizing
 
 
 def _sizing(case: Case, first: float, largest: float) -> Sizing:

@@ -28,6 +28,10 @@ class DefectEnergy(ABC):
         x = ufl.variable(x)
         return ufl.diff(self.slope(x), x)
 
+    def slope_over_x(self, x: Any) -> Any:
+        """W′(x)/x, which tends to W″(0)."""
+        return ufl.conditional(x < 1e-7, self.curvature(ufl.as_ufl(1e-300)), self.slope(x) / x)
+
 
 class Quadratic(DefectEnergy):
     def energy(self, x: Any) -> Any:
@@ -38,6 +42,8 @@ class Quadratic(DefectEnergy):
 
     def curvature(self, x: Any) -> Any:
         return ufl.as_ufl(1.0)
+
+    slope_over_x = curvature
 
 
 class Logarithmic(DefectEnergy):
@@ -51,6 +57,9 @@ class Logarithmic(DefectEnergy):
 
     def curvature(self, x: Any) -> Any:
         return 1 / ((1 - x) * (1 - x))
+
+    def slope_over_x(self, x: Any) -> Any:
+        return 1 / (1 - x)
 
 
 DEFECT_ENERGIES: dict[str, DefectEnergy] = {"quadratic": Quadratic(), "log": Logarithmic()}

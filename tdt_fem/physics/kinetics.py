@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 T0 = 1e-12  # s, the attempt time
-T_P = 298 / 0.0073  # K, the pinning temperature of copper
+ROOM_TEMPERATURE = 298.0  # K, that of the paper
+T_P = ROOM_TEMPERATURE / 0.0073  # K, the pinning temperature of copper
 
 
 def nu(rho: float, theta: float, rate: float) -> float:
@@ -21,7 +22,7 @@ def flow_stress(rho: float, r: float, theta: float, rate: float) -> float:
     return r * math.sqrt(rho) * nu(rho, theta, rate)
 
 
-def saturation_density(chi: Any, k0: float, a_over_b: float) -> Any:
+def saturation_density(chi: Any, k0: Any, a_over_b: float) -> Any:
     """ρs, in 1/b²."""
     return k0 * np.exp(-1 / chi) / a_over_b**2
 

@@ -86,6 +86,9 @@ class BoundaryLaw(ABC):
 
     parameters: ClassVar[Mapping[str, float]] = {}  # defaults of [interface.parameters]
     memory: ClassVar[tuple[str, ...]] = ()  # names of the variables kept from step to step
+    piles_up: ClassVar[bool] = (
+        True  # without that, a boundary adds no terms and needs no thin cells
+    )
 
     @abstractmethod
     def respond(self, point: BoundaryPoint) -> Response: ...
@@ -147,6 +150,15 @@ class Absorbing(BoundaryLaw):
         return Response(mean, jump, onsets={"P1": sliding, "P2": opening})
 
 
+class Transparent(BoundaryLaw):
+    """ξ·n = 0 on both sides, so grains meet only through their stresses."""
+
+    piles_up = False
+
+    def respond(self, point: BoundaryPoint) -> Response:
+        return Response(mean=0.0, jump=0.0)  # nothing is tied to these
+
+
 class Staged(BoundaryLaw):
     """Pile-up, absorption and transfer in turn, reconstructed from the paper's results.
 
@@ -184,14 +196,22 @@ class Staged(BoundaryLaw):
         )
 
 
-_BUILT_IN = {"hard": Hard(), "transfer": Transfer(), "absorbing": Absorbing(), "staged": Staged()}
-LAWS: dict[str, BoundaryLaw] = dict(_BUILT_IN)
+LAWS: dict[str, BoundaryLaw] = {
+    "hard": Hard(),
+    "transfer": Transfer(),
+    "absorbing": Absorbing(),
+    "staged": Staged(),
+    "transparent": Transparent(),
+}
+HAVE_POTENTIALS = (Hard, Transfer, Absorbing, Transparent)  # and so a symmetric Jacobian
+# Scripts for 0.1.0 may use any other name, and get their own law under it.
+_RESERVED = ("hard", "transfer", "absorbing", "staged")
 
 
 def register_law(name: str, law: BoundaryLaw) -> None:
     """Make `law` available as interface.law = name."""
     name = name.strip().lower()
-    if name in _BUILT_IN:
+    if name in _RESERVED:
         raise InputError(f'The law "{name}" is built in; choose another name.')
     if not isinstance(law, BoundaryLaw):
         raise InputError("register_law takes an instance of a BoundaryLaw subclass.")

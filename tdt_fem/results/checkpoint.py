@@ -5,9 +5,6 @@ either whole or not there.
 """
 
 import json
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,53 +12,20 @@ from mpi4py import MPI
 
 import numpy as np
 
-from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.forms.model import Model
 from tdt_fem.results.folder import (
     CHECKPOINT,
+    CHECKPOINT_VERSION,
     FIELDS,
-    FORMAT_VERSION,
     MANIFEST,
-    MESH_ARRAYS,
     clear_states,
     read_versioned,
 )
+from tdt_fem.results.stored_mesh import reading
 from tdt_fem.runtime.arrays import Ints
-from tdt_fem.runtime.errors import InputError, argument
 from tdt_fem.runtime.files import replacing, sync_folder, write_text
 from tdt_fem.runtime.parallel import on_root, together
 from tdt_fem.solver.state import Progress, State
-
-_MESH = "mesh.npz"
-
-
-@contextmanager
-def _reading(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"The checkpoint in {folder} is damaged ({error}). "
-            f"Start again with {argument('overwrite', True)}."
-        ) from None
-
-
-def write_mesh(folder: Path, mesh: GrainMesh) -> None:
-    """Keep the mesh, because another version of Gmsh would not make the same one."""
-    arrays: dict[str, Any] = {name: getattr(mesh, name) for name in MESH_ARRAYS}
-    arrays |= {f"group_{index}": edges for index, edges in enumerate(mesh.groups.values())}
-    texts = {"group_names": mesh.groups, "notes": mesh.notes, "warnings": mesh.warnings}
-    arrays |= {name: np.array(list(lines), dtype=str) for name, lines in texts.items()}
-    (folder / CHECKPOINT).mkdir(exist_ok=True)
-    with replacing(folder / CHECKPOINT / _MESH) as file:
-        np.savez(file, **arrays)
-
-
-def read_mesh(folder: Path) -> GrainMesh:
-    with _reading(folder), np.load(folder / CHECKPOINT / _MESH) as stored:
-        groups = {str(n): stored[f"group_{i}"] for i, n in enumerate(stored["group_names"])}
-        parts = {name: stored[name] for name in MESH_ARRAYS}
-        parts |= {name: tuple(map(str, stored.get(name, ()))) for name in ("notes", "warnings")}
-        return GrainMesh(**parts, groups=groups)
 
 
 def write(
@@ -79,7 +43,7 @@ def write(
 
     def commit() -> None:
         states = [vars(state) | {"arrays": None} for state in progress.history]
-        manifest = {"format_version": FORMAT_VERSION, **record, "parts": parts}
+        manifest = {"format_version": CHECKPOINT_VERSION, **record, "parts": parts}
         manifest["progress"] = vars(progress) | {"history": states}
         sync_folder(folder / FIELDS)
         sync_folder(place)
@@ -96,21 +60,21 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     return read_versioned(folder / MANIFEST) if (folder / MANIFEST).exists() else None
 
 
-def read_progress(folder: Path, manifest: dict[str, Any], keys: dict[str, Ints]) -> Progress:
+def read_progress(folder: Path, manifest: dict[str, Any], model: Model) -> Progress:
     """This rank's rows, picked from one stored part after another."""
-    arrays: dict[str, Any] = {}
+    keys, levels = model.keys(), len(manifest["progress"]["history"])
+    arrays = {name: np.stack([start] * levels) for name, start in model.initial_arrays().items()}
+    if manifest["format_version"] == 1:
+        del keys["first_moved"]  # it has no columns there
     found = dict.fromkeys(keys, 0)
-    with _reading(folder):
+    with reading(folder):
         for part in manifest["parts"]:
             with np.load(folder / CHECKPOINT / part) as stored:
                 for name, wanted in keys.items():
-                    values = stored[name]
-                    shape = (len(values), len(wanted), *values.shape[2:])
-                    target = arrays.setdefault(name, np.zeros(shape))
                     _, here, there = np.intersect1d(
                         wanted, stored[f"keys_{name}"], assume_unique=True, return_indices=True
                     )
-                    target[:, here] = values[:, there]
+                    arrays[name][:, here] = stored[name][:, there]
                     found[name] += len(here)
         if any(found[name] != len(keys[name]) for name in keys):
             raise ValueError("it does not match its mesh")

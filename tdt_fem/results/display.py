@@ -13,7 +13,14 @@ Facts = list[tuple[str, str]]
 
 def driven_stress(summary: Mapping[str, Any]) -> str:
     """The history's column of the stress that goes with the driven strain."""
+    if "driven_stress_MPa" in summary["final"]:
+        return "driven_stress_MPa"
     return "shear_stress_MPa" if summary["loading"] == "shear" else "normal_stress_MPa"
+
+
+def driven_component(summary: Mapping[str, Any]) -> str:
+    """Release 0.1.0 did not record it, and had only two."""
+    return str(summary.get("component", "xy" if summary["loading"] == "shear" else "yy"))
 
 
 def run_facts(run: RunData) -> Facts:

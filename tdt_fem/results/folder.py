@@ -12,12 +12,12 @@ from tdt_fem.results.plot_files import PLOTS
 from tdt_fem.runtime.errors import InputError, argument
 from tdt_fem.runtime.locks import claim_of, holding, is_held
 
-FORMAT_VERSION = 1  # of results and checkpoints alike
+FORMAT_VERSION = 1  # of results
+CHECKPOINT_VERSION = 2  # which 0.1.0 must not resume, knowing neither holds nor lattices
 
 SUMMARY, HISTORY, CASE = "summary.json", "history.csv", "case.toml"
 FIELDS, CHECKPOINT = "fields", "checkpoint"
 MANIFEST = f"{CHECKPOINT}/manifest.json"
-MESH_ARRAYS = ("points", "cells", "cell_grain", "grain_ids", "angles")  # in the checkpoint
 _LOCK = ".lock"
 # The manifest goes first, so that a folder half cleared is never resumed.
 _CONTENTS = (MANIFEST, CHECKPOINT, HISTORY, CASE, FIELDS, "bulk.pvd", "boundaries.pvd")
@@ -125,9 +125,9 @@ def read_versioned(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.parent} holds no run: {path.name} is missing.{hint}") from None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged, or not from tdt-fem ({error!r}).") from None
-    if version > FORMAT_VERSION:
+    if version > (newest := FORMAT_VERSION if path.name == SUMMARY else CHECKPOINT_VERSION):
         raise InputError(
             f"{path} has format version {version}, and this tdt-fem reads up to "
-            f"{FORMAT_VERSION}. Upgrade tdt-fem."
+            f"{newest}. Upgrade tdt-fem."
         )
     return dict(content)

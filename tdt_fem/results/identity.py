@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from tdt_fem.case.case import Case, stored_case
-from tdt_fem.case.parsing import shown
+from tdt_fem.case.geometries import GEOMETRIES, MeshFile
+from tdt_fem.case.loading import Leg, Loading
+from tdt_fem.case.messages import shown
+from tdt_fem.case.parts import SECTIONS
 from tdt_fem.results.folder import (
     CASE,
     MANIFEST,
-    MESH_ARRAYS,
     SUMMARY,
     another_folder,
     read_versioned,
@@ -21,15 +23,29 @@ from tdt_fem.runtime.errors import InputError
 
 AFTER_FAILURE = "After a failure, "
 COMPANIONS = "geometry.companion_files"  # those that the mesh file includes or refers to
-INPUT_FILES = ("path", "orientations")
+_PATH_KEYS = ("shear", "tension", "rate", "hold", "cycles")
 _NO_EFFECT_ON_RESULTS = ("output.checkpoint_seconds", "solver.memory_limit")
 
 
 def stored_identity(folder: Path) -> dict[str, Any] | None:
     """The identity of the run in a folder, if it got far enough to have one."""
     if (folder / MANIFEST).exists():
-        return dict(read_versioned(folder / MANIFEST)["case"])
+        return _with_defaults(read_versioned(folder / MANIFEST)["case"])
     return identify(stored_case(folder / CASE)) if (folder / CASE).exists() else None
+
+
+def _with_defaults(stored: dict[str, Any]) -> dict[str, Any]:
+    """A key that an earlier release did not have counts as its default."""
+    models = {"geometry": GEOMETRIES[stored["geometry.kind"]], **SECTIONS}
+    defaults = {
+        f"{section}.{key}": list(field.default)
+        if isinstance(field.default, tuple)
+        else field.default
+        for section, model in models.items()
+        for key, field in model.model_fields.items()
+        if isinstance(field.default, int | float | str | tuple) and key != "theta"
+    }
+    return defaults | stored
 
 
 def _digest(path: Path) -> str:
@@ -45,13 +61,13 @@ def identify(case: Case) -> dict[str, Any]:
     """Every key of the case. Its files count by their contents, so they may move."""
     tables = case.to_dict()
     geometry = tables["geometry"]
-    if "path" in geometry:
+    if isinstance(case.geometry, MeshFile):
         from tdt_fem.readers.meshes.formats import companion_files
 
         if companions := companion_files(Path(geometry["path"])):
             joint = hashlib.sha256(" ".join(map(_digest, companions)).encode()).hexdigest()
             geometry[COMPANIONS.partition(".")[2]] = joint[:16]
-    for key in INPUT_FILES:
+    for key in case.geometry.files:
         if (name := geometry.get(key)) and (digest := _digest(Path(name))):
             geometry[key] = f"a file with SHA-256 {digest[:16]}"
     return {
@@ -76,10 +92,12 @@ def require_same_case(folder: Path, case: Case) -> list[str]:
         return []
     given, path = identify(case), f"loading.{case.loading.mode}"
     free = set(_NO_EFFECT_ON_RESULTS)
-    if path in stored and _extends(given[path], stored[path]):
+    before = Loading.model_validate({key: stored.get(f"loading.{key}") for key in _PATH_KEYS})
+    if path in stored and _extends(case.loading.legs, before.legs):
         low, high = min(0, *stored[path]), max(0, *stored[path])
-        earlier = {strain for strain in case.output.strains if low <= strain <= high}
-        free |= {path, "output.strains"} if earlier == set(stored["output.strains"]) else {path}
+        free |= {f"loading.{key}" for key in _PATH_KEYS}
+        if {s for s in case.output.strains if low <= s <= high} == set(stored["output.strains"]):
+            free.add("output.strains")
     differences = {
         key: f"{key} was {shown(stored.get(key, 'unset'))} "
         f"and is now {shown(given.get(key, 'unset'))}"
@@ -105,7 +123,7 @@ def require_same_case(folder: Path, case: Case) -> list[str]:
 def _has_same_mesh(folder: Path, case: Case) -> bool:
     """For a run from before companion files were recorded: whether they still give its mesh."""
     from tdt_fem.geometry.build import build_mesh
-    from tdt_fem.results.checkpoint import read_mesh
+    from tdt_fem.results.stored_mesh import MESH_ARRAYS, read_mesh
 
     stored, given = read_mesh(folder), build_mesh(case)
     pairs = [(getattr(stored, name), getattr(given, name)) for name in MESH_ARRAYS]
@@ -118,8 +136,11 @@ def _has_same_mesh(folder: Path, case: Case) -> bool:
     return all(np.shape(a) == np.shape(b) and np.allclose(a, b, 1e-12, 1e-9) for a, b in pairs)
 
 
-def _extends(path: list[float], start: list[float]) -> bool:
-    *before, end = [0.0, *start]
+def _extends(path: list[Leg], start: list[Leg]) -> bool:
+    """Whether a path goes the same way as another, and then on."""
     if len(path) < len(start) or path[: len(start) - 1] != start[:-1]:
         return False
-    return (path[len(start) - 1] - end) * (end - before[-1]) >= 0
+    now, then = path[len(start) - 1], start[-1]
+    if then.hold:
+        return now._replace(hold=then.hold) == then and now.hold >= then.hold
+    return now.rate == then.rate and (now.end - then.end) * (then.end - then.start) >= 0

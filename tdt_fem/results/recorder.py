@@ -14,6 +14,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from tdt_fem import __version__
+from tdt_fem.forms.model import Model
 from tdt_fem.results import checkpoint, vtk
 from tdt_fem.results.folder import (
     CASE,
@@ -26,7 +27,11 @@ from tdt_fem.results.folder import (
 )
 from tdt_fem.results.frames import KeptFrames
 from tdt_fem.results.identity import identify
-from tdt_fem.results.observer import Observer
+from tdt_fem.results.observing import fields
+from tdt_fem.results.observing.boundary_table import boundary_table
+from tdt_fem.results.observing.grain_table import grain_table
+from tdt_fem.results.observing.history import History
+from tdt_fem.results.observing.snapshot import Snapshot
 from tdt_fem.results.plot_files import clear_plots
 from tdt_fem.results.result import Result
 from tdt_fem.results.tables import csv_line, read_table, write_table
@@ -36,15 +41,16 @@ from tdt_fem.runtime.files import sync, write_text
 from tdt_fem.runtime.parallel import from_root, on_root, together
 from tdt_fem.solver.state import Progress, State, Step
 
+_LAST_IN_0_1 = ("rho_g_per_m2", "state")  # the last columns of its two tables
+
 
 class Recorder:
     """All ranks call every method together."""
 
-    def __init__(
-        self, observer: Observer, folder: Path | None, remarks: dict[str, list[str]]
-    ) -> None:
-        self.observer, self.model, self.comm = observer, observer.model, observer.comm
-        self.folder, self.case = folder, observer.model.case
+    def __init__(self, model: Model, folder: Path | None, remarks: dict[str, list[str]]) -> None:
+        self.model, self.comm, self.folder, self.case = model, model.comm, folder, model.case
+        self._history = History(model)
+        self._snapshot: Snapshot | None = None
         self.warnings, self.notes = remarks["warnings"], remarks["notes"]
         self.rows: list[dict[str, float]] = []
         self.frames: list[dict[str, Any]] = []
@@ -94,8 +100,13 @@ class Recorder:
 
         self.rows = self.comm.bcast(self._on_root(rewind))
 
+    def _look_at(self, state: State) -> Snapshot:
+        if self._snapshot is None or self._snapshot.state is not state:
+            self._snapshot = Snapshot(self.model, state)
+        return self._snapshot
+
     def add_row(self, state: State, step: Step | None, events: dict[str, float]) -> None:
-        row = self.observer.row(state, step)
+        row = self._history.row(self._look_at(state), step)
         if not all(map(math.isfinite, row.values())):
             raise SolverError(
                 f"The solver failed at strain {state.gamma:.6g}: a result is not finite."
@@ -118,10 +129,13 @@ class Recorder:
         return self.rows[-1].items() <= state.totals.items()
 
     def add_tables(self, state: State) -> None:
-        self.tables = {
-            "grains": self.observer.grain_table(state),
-            "boundaries": self.observer.boundary_table(state),
-        }
+        now = self._look_at(state)
+        self.tables = {"grains": grain_table(now), "boundaries": boundary_table(now)}
+        if "driven_stress" not in self.rows[0]:  # a run from 0.1.0 keeps the columns that it had
+            self.tables = {
+                name: {column: table[column] for column in [*table][: [*table].index(last) + 1]}
+                for (name, table), last in zip(self.tables.items(), _LAST_IN_0_1, strict=True)
+            }
 
         def write(folder: Path) -> None:
             for name, table in self.tables.items():
@@ -131,17 +145,16 @@ class Recorder:
 
     def add_frame(self, state: State) -> None:
         frame = {"time": state.totals["time"], "gamma": state.gamma}
-        grids = {
-            "bulk": vtk.Grid.of_cells(*self.observer.bulk_fields(state)),
-            "boundaries": vtk.Grid.of_cells(*self.observer.boundary_fields(state)),
-        }
+        now = self._look_at(state)
+        grids = {"bulk": fields.bulk_fields(now), "boundaries": fields.boundary_fields(now)}
         if self.folder is None:
             self._kept.add(len(self.frames), grids)
             self.frames.append(frame)
             return
         for series, grid in grids.items():
             stem = f"{FIELDS}/{series}_{len(self.frames):04d}"
-            frame |= self._write_pieces(self.folder, series, stem, vtk.Piece(grid))
+            piece = vtk.Piece(grid, fields.component_names(self.model))
+            frame |= self._write_pieces(self.folder, series, stem, piece)
         self.frames.append(frame)
         self.add_tables(state)
         self._on_root(self._write_series)
@@ -205,9 +218,13 @@ class Recorder:
             "x_max": max((row["x_max"] for row in self.rows), default=0.0),
             "dimension": domain.dim,
             "loading": self.case.loading.mode,
+            "component": self.case.loading.component,
+            "free": list(self.case.free),
+            "sides": self.case.loading.sides,
+            "slip_systems": fields.system_names(self.model),
             "law": self.case.interface.law,
             "shear_modulus_MPa": self.case.material.mu / 1e6,
-            "grains": len(domain.grain_ids),
+            "grains": len(domain.grains.ids),
             "cells": domain.mesh.topology.index_map(domain.dim).size_global,
             "steps": max(len(self.rows) - 1, 0),
             "iterations": self.iterations,

@@ -4,7 +4,7 @@ VTK's own readers and writers take longer to import than a bicrystal takes to so
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,13 +26,14 @@ def _root(kind: str) -> Element:
     )
 
 
-def _attributes(name: str, values: Any) -> dict[str, str]:
+def _attributes(name: str, values: Any, names: Mapping[str, list[str]]) -> dict[str, str]:
     kind = {"f": "Float", "i": "Int", "u": "UInt"}[values.dtype.kind]
     components = values.shape[1] if values.ndim > 1 else 1
     return {
         "type": f"{kind}{8 * values.itemsize}",
         "Name": name,
         "NumberOfComponents": str(components),
+        **{f"ComponentName{index}": text for index, text in enumerate(names.get(name, ()))},
     }
 
 
@@ -134,7 +135,8 @@ def _parse_piece(content: bytes) -> Grid:
 class Piece:
     """One rank's cells, as a file holds them."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, component_names: Mapping[str, list[str]]) -> None:
+        self._names = component_names
         self.cells, corners = grid.cells.shape
         self.groups: dict[str, Table] = {
             "PointData": grid.at_points,
@@ -157,7 +159,7 @@ class Piece:
             parent = SubElement(piece, tag)
             for name, values in group.items():
                 place = {"format": "appended", "offset": str(offset)}
-                SubElement(parent, "DataArray", _attributes(name, values) | place)
+                SubElement(parent, "DataArray", _attributes(name, values, self._names) | place)
                 arrays.append(values)
                 offset += 8 + values.nbytes
         with replacing(path) as file:
@@ -174,7 +176,7 @@ class Piece:
         for tag in ("PointData", "CellData", "Points"):
             parent = SubElement(grid, f"P{tag}")
             for name, values in self.groups[tag].items():
-                SubElement(parent, "PDataArray", _attributes(name, values))
+                SubElement(parent, "PDataArray", _attributes(name, values, self._names))
         for name in pieces:
             SubElement(grid, "Piece", Source=name)
         write_text(path, tostring(root, encoding="unicode"))

@@ -2,17 +2,48 @@
 
 import os
 import sys
+import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 from tdt_fem.runtime.launch import launcher_stderr_path
 
 LINES = 10  # a run's plain lines, and one more for every minute between them
+PATIENCE = 3.0  # seconds of preparation before its stages are shown
+_stage = [""]
 
 
 def warn(message: str) -> None:
     print(f"Warning: {message}", file=sys.stderr, flush=True)
+
+
+def stage(name: str) -> None:
+    """Name what a long preparation is doing now, for `telling_stages` to show."""
+    _stage[:] = [name]
+
+
+@contextmanager
+def telling_stages(silent: bool = False) -> Iterator[None]:
+    """Once the block has taken a while, print each stage that it is in, and again now and then."""
+    done, started = threading.Event(), time.monotonic()
+
+    def tell() -> None:
+        told, told_at = "", 0.0
+        while not done.wait(0.25):
+            name, seconds = _stage[0], time.monotonic() - started
+            if seconds > PATIENCE and (name != told or seconds > told_at + 15):
+                print(f"{name} ... {seconds:.0f} s", file=sys.stderr, flush=True)
+                told, told_at = name, seconds
+
+    stage("Preparing")
+    if not silent:
+        threading.Thread(target=tell, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 def _on_terminal() -> bool:
@@ -26,11 +57,11 @@ def _on_terminal() -> bool:
 
 class Reporter:
     def __init__(self, silent: bool) -> None:
-        self._silent, self._bar = silent, None
+        self.is_silent, self._bar = silent, None
         self._printed, self._printed_at = 0, time.monotonic()
 
     def __enter__(self) -> Self:
-        if not self._silent and _on_terminal():
+        if not self.is_silent and _on_terminal():
             from rich.console import Console
             from rich.progress import Progress, TimeElapsedColumn
 
@@ -47,7 +78,7 @@ class Reporter:
             self._bar.stop()
 
     def say(self, message: str) -> None:
-        if not self._silent:
+        if not self.is_silent:
             print(message, file=sys.stderr, flush=True)
 
     def show(self, share: float, message: str) -> None:

@@ -8,9 +8,12 @@ import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
 
-from tdt_fem.forms.mechanics import PlaneStrain
+from tdt_fem.runtime.arrays import Floats
 from tdt_fem.runtime.errors import SolverError
+from tdt_fem.runtime.parallel import reduce
+from tdt_fem.solver.blocks import AssembledBlocks, FactoredBlocks, shell
 from tdt_fem.solver.equations import Equations
+from tdt_fem.solver.linear import takes_factored_blocks
 from tdt_fem.solver.options import SolverOptions
 
 FORCING = 0.05  # how far an iterative linear solve reduces the residual
@@ -39,29 +42,49 @@ class Condensation:
 
     def __init__(self, equations: Equations, options: SolverOptions, tolerance: float) -> None:
         self.equations, self.options, self.tolerance = equations, options, tolerance
-        self.right, self.solution = equations.condensed_vector(), equations.condensed_vector()
+        self.blocks = (
+            FactoredBlocks if takes_factored_blocks(options.values) else AssembledBlocks
+        )(equations)
+        size = equations.condensed.stop
+        self.right, self.solution = (
+            PETSc.Vec().createMPI((size, None), comm=equations.comm) for _ in range(2)
+        )
+        self.operator = shell(equations.comm, size, size, self._multiply)  # with the means
         self.merged: Any = None  # the blocks as one matrix, for all but a field split
-        self.iterations, self.fault = 0, ""
+        self._responses: Floats | None = None  # to the forces of each mean
+        self.iterations, self.fault, self._has_failed = 0, "", False
         self.starved: dict[str, tuple[int, int]] = {}  # by prefix: MUMPS's error and its ICNTL(14)
         self._create()
 
+    def _multiply(self, x: Any, y: Any) -> None:
+        self.blocks.matrix.mult(x, y)
+        y.array[:] += self.equations.elasticity.through_means(x.array_r)
+
     def _create(self) -> None:
-        equations = self.equations
+        equations, matrix = self.equations, self.blocks.matrix
         self.ksp = PETSc.KSP().create(equations.comm)
         self.ksp.setOptionsPrefix(self.options.prefix + "condensed_")
         self.ksp.setFromOptions()
         self.split = self.ksp.getPC().getType() == "fieldsplit"
         if self.split:
-            rows = equations.matrix.getNestISs()[0]
-            self.ksp.setOperators(equations.matrix)
+            rows = matrix.getNestISs()[0]
+            self.ksp.setOperators(
+                self.operator if len(equations.elasticity.columns) else matrix, matrix
+            )
             self.ksp.getPC().setFieldSplitIS(("slip", rows[0]), ("u", rows[1]))
-            if isinstance(mechanics := equations.model.mechanics, PlaneStrain):
-                self._add_rigid_motions(mechanics)
-                self._add_linear_displacements(mechanics)
+            self.ksp.setUp()
+            slip, field = (part.getPC() for part in self.ksp.getPC().getFieldSplitSubKSP())
+            if isinstance(self.blocks, FactoredBlocks):
+                slip.setPythonContext(self.blocks)
+            if field.getType() == "gamg":
+                self._add_rigid_motions()
+            if field.getType() == "mg":
+                self._add_linear_displacements(field)
 
-    def _add_rigid_motions(self, mechanics: PlaneStrain) -> None:
+    def _add_rigid_motions(self) -> None:
         """What algebraic multigrid must keep on its coarse levels."""
-        equations, block = self.equations, self.equations.blocks[1][1]
+        equations, block = self.equations, self.equations.elasticity.field_field
+        mechanics: Any = equations.model.mechanics
         modes: list[Any] = []
         for motion in mechanics.rigid_motions():
             mode = block.createVecRight()
@@ -72,14 +95,11 @@ class Condensation:
             modes.append(mode)
         block.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=equations.comm))
 
-    def _add_linear_displacements(self, mechanics: PlaneStrain) -> None:
+    def _add_linear_displacements(self, pc: Any) -> None:
         """The coarse level of the two-level method."""
-        self.ksp.setUp()
-        pc = self.ksp.getPC().getFieldSplitSubKSP()[1].getPC()
-        if pc.getType() != "mg":
-            return
-        equations, quadratic = self.equations, mechanics.field.function_space
-        linear = fem.functionspace(quadratic.mesh, ("P", 1, (2,)))
+        equations, mechanics = self.equations, self.equations.model.mechanics
+        quadratic = mechanics.field.function_space
+        linear = fem.functionspace(quadratic.mesh, ("P", 1, (mechanics.components,)))
         by_cells = dolfinx.fem.petsc.interpolation_matrix(linear, quadratic)
         by_cells.assemble()
         # Its stored zeros would make the coarse matrix several times as full.
@@ -95,22 +115,54 @@ class Condensation:
         interpolation.destroy()
 
     def update(self) -> None:
-        self.equations.linearise()
+        self.blocks.update()
+        self._responses = None
         if not self.split:
-            self.merged = self.equations.matrix.convert("aij", self.merged or PETSc.Mat())
+            self.merged = self.blocks.merged(self.merged)
             self.ksp.setOperators(self.merged)
 
     def apply(self, pc: Any, rows: Any, change: Any) -> None:
-        first, self.right.array[:] = self.equations.condense(rows.array_r)
-        self.ksp.setTolerances(rtol=1e-12, atol=max(FORCING * rows.norm(), 0.3 * self.tolerance))
-        self.ksp.solve(self.right, self.solution)
-        self.iterations += self.ksp.getIterationNumber()
-        if (reason := self.ksp.getConvergedReason()) < 0:
-            self.fault = f"the linear solver stopped with {reason_name(PETSc.KSP, reason)}"
-            self.solution.set(0.0)
-            first[:] = np.nan
-            self._forget_failure()
-        change.array[:] = first + self.equations.expand(self.solution.array_r)
+        first, right = self.equations.condense(rows.array_r, self._product)
+        self._has_failed = False
+        solution = self._solve(right, max(FORCING * rows.norm(), 0.3 * self.tolerance))
+        if not self.split:
+            solution = self._with_means(solution)
+        change.array[:] = np.nan if self._has_failed else first + self.equations.expand(solution)
+
+    def _product(self, x: Floats) -> Floats:
+        self.right.array[:] = x
+        self._multiply(self.right, self.solution)
+        return self.solution.array_r
+
+    def _solve(self, right: Floats, tolerance: float) -> Floats:
+        if not self._has_failed:
+            self.right.array[:] = right
+            self.ksp.setTolerances(rtol=1e-12, atol=tolerance)
+            self.ksp.solve(self.right, self.solution)
+            self.iterations += self.ksp.getIterationNumber() * (tolerance > 0)
+            if (reason := self.ksp.getConvergedReason()) < 0:
+                self.fault = f"the linear solver stopped with {reason_name(PETSc.KSP, reason)}"
+                self._has_failed = True
+                self._forget_failure()
+        return np.zeros_like(right) if self._has_failed else self.solution.array_r.copy()
+
+    def _with_means(self, solution: Floats) -> Floats:
+        """Woodbury's formula: the means would fill the matrix, so it is factorised without them."""
+        elasticity = self.equations.elasticity
+        columns, compliance = elasticity.columns, elasticity.compliance
+        if not len(columns):
+            return solution
+        if self._responses is None:
+            self._responses = np.array([self._solve(column, 0.0) for column in columns])
+        products = reduce(self.equations.comm, np.vstack([self._responses, solution]) @ columns.T)
+        capacitance = np.eye(len(columns)) - compliance @ products[:-1].T
+        try:
+            return (
+                solution + np.linalg.solve(capacitance, compliance @ products[-1]) @ self._responses
+            )
+        except np.linalg.LinAlgError:
+            self.fault, self._has_failed = "the linear solver met a singular matrix", True
+            return solution
 
     def _forget_failure(self) -> None:
         """PETSc would otherwise fail every later solve, and so every shorter step."""
@@ -138,6 +190,7 @@ class Condensation:
         self._create()
 
     def close(self) -> None:
-        for item in (self.ksp, self.right, self.solution, self.merged):
+        for item in (self.ksp, self.right, self.solution, self.operator, self.merged):
             if item is not None:
                 item.destroy()
+        self.blocks.close()

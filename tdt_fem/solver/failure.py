@@ -45,11 +45,11 @@ def worst_place(model: Model, at_nodes: Floats) -> str:
 
     distances = np.linalg.norm(boundary.positions - point, axis=1)
     near = np.flatnonzero((boundary.grains == grain).any(axis=1) & (distances <= 1.01 * reach))
-    found = [(distances[i], sorted(domain.grain_ids[boundary.grains[i]].tolist())) for i in near]
+    found = [(distances[i], sorted(domain.grains.ids[boundary.grains[i]].tolist())) for i in near]
     found = [item for part in comm.allgather(found) for item in part]
-    where = f"in grain {domain.grain_ids[grain]}"
+    where = f"in grain {domain.grains.ids[grain]}"
     if found:
         where = "at the boundary between grains {} and {}".format(*min(found)[1])
     micron = model.case.material.b * 1e6
-    axes = zip("xy"[-domain.dim :], point, strict=True)
+    axes = zip(("xyz"[axis] for axis in domain.space.axes), point, strict=True)
     return f"{where} ({', '.join(f'{axis} = {x * micron:.4g} µm' for axis, x in axes)})"

@@ -3,12 +3,13 @@
 from typing import Any
 
 from tdt_fem.case.case import Case
+from tdt_fem.physics.laws import HAVE_POTENTIALS
 
 Options = dict[str, Any]
 
 _CHOLESKY: Options = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 _LU: Options = _CHOLESKY | {"pc_type": "lu"}
-# Layers on one rank: banded but for the averages, which come last.
+# Layers on one rank.
 _BANDED: Options = {"pc_type": "lu", "pc_factor_mat_ordering_type": "natural"}
 
 # Only the slip block changes from one iteration to the next.
@@ -24,6 +25,7 @@ _FIELD_SPLIT: Options = {
 # For the slip block, which is close to a mass matrix. Unlike an incomplete factor, this is the
 # same on any number of ranks.
 _JACOBI: Options = {"ksp_rtol": 0.03, "ksp_max_it": 500, "pc_type": "jacobi"}
+_UNSYMMETRIC: Options = {"ksp_type": "bcgs"}
 _MULTIGRID: Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02}
 
 
@@ -48,21 +50,25 @@ _TWO_LEVEL: Options = {
 
 def _is_symmetric(case: Case) -> bool:
     """Another energy makes the facet terms unsymmetric, and another law may lack a potential."""
-    laws = ("hard", "transfer", "absorbing")
-    return case.material.defect_energy == "quadratic" and case.interface.law in laws
+    return case.material.defect_energy == "quadratic" and type(case.law) in HAVE_POTENTIALS
 
 
-def condensed_options(case: Case, ranks: int) -> Options:
+def condensed_options(case: Case, ranks: int, has_thin_cells: bool) -> Options:
     symmetric, linear = _is_symmetric(case), case.solver.linear
     if linear == "direct":
         factor = _BANDED if case.dim == ranks == 1 else _CHOLESKY if symmetric else _LU
         return _prefixed("condensed_", {"ksp_type": "preonly"} | factor)
-    if symmetric:
-        slip = _JACOBI | {"ksp_type": "cg", "ksp_norm_type": "natural"}
-    elif linear == "split":  # near saturation, `log` is too stiff for Jacobi's method
+    slip = _JACOBI | ({"ksp_type": "cg", "ksp_norm_type": "natural"} if symmetric else _UNSYMMETRIC)
+    if case.is_lattice:
+        slip |= {"pc_type": "python"}
+    elif linear == "split" and not symmetric:  # near saturation, `log` is too stiff for Jacobi
         slip = _LU | {"ksp_type": "preonly"}
-    else:
-        slip = _JACOBI | {"ksp_type": "bcgs"}
-    options = _FIELD_SPLIT | _prefixed("fieldsplit_slip_", slip)
-    options |= _prefixed("fieldsplit_u_", _TWO_LEVEL if linear == "split" else _MULTIGRID)
-    return _prefixed("condensed_", options)
+    field = _MULTIGRID if linear == "iterative" else _CHOLESKY if has_thin_cells else _TWO_LEVEL
+    options = _prefixed("fieldsplit_slip_", slip) | _prefixed("fieldsplit_u_", field)
+    return _prefixed("condensed_", _FIELD_SPLIT | options)
+
+
+def takes_factored_blocks(options: Options) -> bool:
+    """Whether the solvers only multiply by the slip block. A user may ask for others."""
+    kinds = (options.get(f"condensed_{name}pc_type") for name in ("", "fieldsplit_slip_"))
+    return tuple(kinds) == ("fieldsplit", "python")

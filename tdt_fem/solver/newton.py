@@ -14,6 +14,7 @@ from tdt_fem.physics.laws import EVENTS, STILL
 from tdt_fem.runtime.arrays import Floats
 from tdt_fem.runtime.errors import InputError
 from tdt_fem.runtime.parallel import reduce
+from tdt_fem.solver.blocks import shell
 from tdt_fem.solver.condensation import FORCING, Condensation, reason_name
 from tdt_fem.solver.equations import Equations
 from tdt_fem.solver.failure import Abandoned, StepFailure
@@ -22,16 +23,6 @@ from tdt_fem.solver.options import SolverOptions
 from tdt_fem.solver.state import State, Step
 
 BISECTIONS = 12
-
-
-class _Jacobian:
-    """The exact Jacobian, as a matrix-free PETSc operator."""
-
-    def __init__(self, equations: Equations) -> None:
-        self.equations = equations
-
-    def mult(self, matrix: Any, x: Any, y: Any) -> None:
-        y.array[:] = self.equations.derivative(x.array_r)
 
 
 def _outer_options(model: Model) -> dict[str, Any]:
@@ -60,16 +51,14 @@ class Newton:
             "snes_divergence_tolerance": 1e12,
             "snes_max_it": settings.max_iterations,
             **_outer_options(model),
-            **condensed_options(model.case, self.comm.size),
+            **condensed_options(model.case, self.comm.size, model.domain.has_thin_cells),
         }
         self.options = SolverOptions(defaults, settings.petsc_options)
         self.should_stop: Callable[[], object] = lambda: False  # asked at each iteration
 
-        sizes = (equations.size, None)
-        self._x = PETSc.Vec().createMPI(sizes, comm=self.comm)
+        self._x = PETSc.Vec().createMPI((equations.size, None), comm=self.comm)
         self._rows = self._x.duplicate()
-        self._jacobian = PETSc.Mat().createPython((sizes, sizes), _Jacobian(equations), self.comm)
-        self._jacobian.setUp()
+        self._jacobian = shell(self.comm, equations.size, equations.size, self._differentiate)
         self.snes = PETSc.SNES().create(self.comm)
         self.snes.setOptionsPrefix(self.options.prefix)
         self.snes.setFunction(self._residual, self._rows)
@@ -97,6 +86,9 @@ class Newton:
         self._last_residual = values
         rows.array[:] = np.nan if self.equations.fault else values
 
+    def _differentiate(self, change: Any, rows: Any) -> None:
+        rows.array[:] = self.equations.derivative(change.array_r)
+
     def residual_at_nodes(self) -> Floats:
         """The last residual of the microforce balance and the kinetics, a row an owned node."""
         parts = (self.equations.slip, self.equations.tau_i)
@@ -107,7 +99,8 @@ class Newton:
     def _headroom(self, x: Floats) -> float:
         """How far the largest ρg/ρs at x stays below the defect energy's limit."""
         self.equations.set_iterate(x)
-        largest = np.abs(self.model.signed_saturation()).max(initial=0)
+        model = self.model
+        largest = (model.densities() / model.at_cells(model.rho_s)).max(initial=0)
         return self.model.energy.limit - float(reduce(self.comm, largest, MPI.MAX))
 
     def _admissible_share(self, start: Floats, change: Floats) -> float:
@@ -201,16 +194,20 @@ class Newton:
         margins = self._largest({event: arrays.pop(event) for event in EVENTS})
         moved = {name: np.abs(arrays[name] - old[name]) > STILL for name in ("mean", "jump")}
         slip = x[equations.slip].reshape(equations.shape)
+        first_moved = old["first_moved"].copy()
+        is_new = np.column_stack([pairs.any(axis=1) for pairs in moved.values()])
+        first_moved[is_new & (first_moved[:, :, 0] == 0)] = step.end.time, step.gamma
         arrays |= {
-            "activity": np.where(moved["jump"], 2.0, moved["mean"]),
+            "activity": self.model.boundary.activity(moved),
+            "first_moved": first_moved,
             "slip": slip,
-            "kinematic": x[equations.kinematic].reshape(-1, 2),
+            "kinematic": x[equations.kinematic].reshape(old["kinematic"].shape),
             "tau_i": x[equations.tau_i].reshape(equations.shape),
             "rho": equations.kinetics.rho.copy(),
             "chi": equations.kinetics.chi.copy(),
             "accumulated_slip": old["accumulated_slip"] + np.abs(slip - old["slip"]),
         }
-        return State(step.distance, step.gamma, arrays, margins)
+        return State(step.end.distance, step.gamma, arrays, margins, waited=step.end.waited)
 
     def margins(self) -> dict[str, float]:
         """The events' margins at the last solution, under the present `reached` flags."""

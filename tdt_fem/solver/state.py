@@ -1,10 +1,12 @@
 """The solution at one point of the load path, and the formulas that connect such points."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from tdt_fem.runtime.arrays import Floats
+from tdt_fem.solver.load_path import Place
 
 
 @dataclass
@@ -16,6 +18,7 @@ class State:
     arrays: dict[str, Floats]
     margins: dict[str, float] = field(default_factory=dict)  # positive once an event is reached
     totals: dict[str, float] = field(default_factory=dict)  # averages and integrals over time
+    waited: float = 0.0  # in a hold, its time so far times its leg's rate
 
     def __getitem__(self, name: str) -> Floats:
         return self.arrays[name]
@@ -30,20 +33,21 @@ class Progress:
     direction: float = 0.0
     crossed_by: float = 0.0  # a distance by which a rejected step had passed an event
     events: dict[str, float] = field(default_factory=dict)
+    rate: float = 0.0  # of the last step, or 0 if that is not known
 
 
 class Step:
-    """A step from the last of `history` to `distance`, by the two-step backward formula BDF2.
+    """A step from the last of `history` to a `Place`, by the two-step backward formula BDF2.
 
-    The rate of any y is (y − base)/`span` per unit distance. With one state of history this is
-    backward Euler.
+    Its clock is the distance, or in a hold the time waited. The rate of any y is (y − base)/`span`
+    per unit of the clock. With one state of history this is backward Euler.
     """
 
-    def __init__(self, history: Sequence[State], distance: float, gamma: float) -> None:
-        self.history, self.distance, self.gamma = history, distance, gamma
-        self.old = history[-1]
-        self.length = distance - self.old.distance
-        ratio = self.length / (self.old.distance - history[-2].distance) if history[1:] else 0.0
+    def __init__(self, history: Sequence[State], end: Place) -> None:
+        self.history, self.end, self.gamma, self.old = history, end, end.gamma, history[-1]
+        self.clock, self._clocks = end.clock_of(end), [end.clock_of(state) for state in history]
+        self.length = self.clock - self._clocks[-1]
+        ratio = self.length / (self._clocks[-1] - self._clocks[-2]) if history[1:] else 0.0
         self._carry = ratio**2 / (1 + 2 * ratio)
         self.span = self.length * (1 + ratio) / (1 + 2 * ratio)
 
@@ -56,13 +60,10 @@ class Step:
 
     def extrapolate(self, name: str, points: int = 3) -> Floats:
         """The polynomial through the last `points` states, at the end of this step."""
-        states = self.history[-points:]
+        clocks = self._clocks[-points:]
         result: Any = 0.0
-        for state in states:
-            weight = 1.0
-            for other in states:
-                if other is not state:
-                    weight *= (self.distance - other.distance) / (state.distance - other.distance)
+        for own, state in zip(clocks, self.history[-points:], strict=True):
+            weight = math.prod((self.clock - at) / (own - at) for at in clocks if at != own)
             result = result + weight * state.arrays[name]
         return result
 
@@ -74,4 +75,4 @@ class Step:
     @property
     def error_factor(self) -> float:
         """Milne's ratio of the step's error to its departure from the extrapolation."""
-        return self.span / (self.span + self.distance - self.history[0].distance)
+        return self.span / (self.span + self.clock - self._clocks[0])

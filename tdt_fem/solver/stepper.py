@@ -11,7 +11,7 @@ from tdt_fem.runtime.arrays import Floats
 from tdt_fem.runtime.errors import SolverError
 from tdt_fem.runtime.parallel import reduce
 from tdt_fem.solver.failure import StepFailure, remedy, worst_place
-from tdt_fem.solver.load_path import SAME, Stop, stops
+from tdt_fem.solver.load_path import SAME, Place, stops
 from tdt_fem.solver.newton import Newton
 from tdt_fem.solver.state import Progress, State, Step
 
@@ -20,15 +20,16 @@ SMALLEST_STEP = 1e-12
 BRIEFEST = 1e-7  # stretch of strain between two events that is still resolved
 RETRIES = 12  # of a step on which Newton fails, each a quarter as long
 STALL = 100  # failures of Newton within a thousandth of a leg: the run would never end
+HOLD_TOLERANCE = 2e-3  # at most, since a hold changes the stress by a few percent in all
 
 
 class Stepper:
     def __init__(self, newton: Newton, progress: Progress | None = None) -> None:
         self.newton, self.model = newton, newton.model
-        self.settings = settings = self.model.case.solver
+        self.settings, self.space = self.model.case.solver, self.model.domain.space
         self.stops = stops(self.model.case)
-        self._first_length = self.model.yield_stress * min(0.25, 30 * settings.tolerance)
-        self.progress = progress or Progress([self.model.initial_state()], self._first_length)
+        start = [State(0.0, 0.0, self.model.initial_arrays())]
+        self.progress = progress or Progress(start, self._first_length(self.settings.tolerance))
         self._failed_at: deque[float] = deque([-math.inf], maxlen=STALL)
         for event in self.progress.events:
             self.model.parameters[event] = 1.0
@@ -38,24 +39,22 @@ class Stepper:
         return self.progress.history[-1]
 
     @property
-    def next_stop(self) -> Stop | None:
-        index = bisect_right(self.stops, self.state.distance + SAME / 2, key=lambda s: s.distance)
+    def next_stop(self) -> Place | None:
+        index = bisect_right(self.stops, False, key=lambda stop: stop.is_ahead_of(self.state))
         return self.stops[index] if index < len(self.stops) else None
 
-    def advance(self, stop: Stop) -> tuple[Step, State]:
+    def advance(self, stop: Place) -> tuple[Step, State]:
         """Take one step towards `stop`, as often as it takes to be accepted."""
-        progress, failures = self.progress, 0
-        if stop.direction != progress.direction:
-            progress.direction = stop.direction
-            self.restart()
+        progress, failures, here = self.progress, 0, stop.clock_of(self.state)
+        self._enter(stop)
         while True:
             step = self._plan(stop)
             try:
                 state = self.newton.solve(step)
             except StepFailure as failure:
                 failures += 1
-                self._failed_at.append(self.state.distance)
-                stalled = self.state.distance - self._failed_at[0] < stop.leg / 1000
+                self._failed_at.append(here)
+                stalled = here - self._failed_at[0] < stop.stretch / 1000
                 if failures > RETRIES or stalled or step.length / 4 < SMALLEST_STEP:
                     residual = self.newton.residual_at_nodes()
                     raise self._failure(step, str(failure), "residual", residual) from None
@@ -63,8 +62,8 @@ class Stepper:
                 continue
             error = self._error(step, state)
             crossed = [e for e in EVENTS if e not in progress.events and state.margins[e] > 0]
-            if crossed and step.length > 1.5 * self._window(step.distance):
-                progress.crossed_by = step.distance
+            if crossed and step.length > 1.5 * self._window(step.clock):
+                progress.crossed_by = step.clock
             elif error > 1:
                 progress.length = _rounded(step.length * self._factor(error))
                 if progress.length < SMALLEST_STEP:
@@ -77,20 +76,38 @@ class Stepper:
     def restart(self) -> None:
         """Forget the states before a kink, through which no polynomial should be drawn."""
         self.progress.history = [self.state]
-        self.progress.length = self.settings.fixed_step or self._first_length
+        self.progress.length = self.settings.fixed_step or self._first_length(self._tolerance)
 
-    def _plan(self, stop: Stop) -> Step:
-        progress, settings, here = self.progress, self.settings, self.state.distance
-        rows_a_leg = 40 if self.model.domain.dim == 1 else 10  # for a smooth curve
-        longest = settings.fixed_step or settings.max_step or stop.leg / rows_a_leg
+    def _enter(self, stop: Place) -> None:
+        """Start afresh where the strain's rate changes, in size or in sign."""
+        progress, rate = self.progress, stop.leg.rate
+        slowing = min(rate / (progress.rate or rate), 1.0) if stop.direction else 0.1
+        changed = stop.direction != progress.direction or progress.rate not in (0, rate)
+        progress.direction, progress.rate = stop.direction, rate
+        if changed:
+            self.restart()
+            progress.crossed_by, self._failed_at = 0.0, deque([-math.inf], maxlen=STALL)
+            if not self.settings.fixed_step:  # the stress first relaxes at the earlier rate
+                progress.length = max(slowing * progress.length, 100 * SAME)
+
+    @property
+    def _tolerance(self) -> float:
+        return min(self.settings.tolerance, 1.0 if self.progress.direction else HOLD_TOLERANCE)
+
+    def _first_length(self, tolerance: float) -> float:
+        return self.model.yield_stress * min(0.25, 30 * tolerance)
+
+    def _plan(self, stop: Place) -> Step:
+        progress, settings = self.progress, self.settings
+        longest = settings.fixed_step or settings.max_step or stop.stretch / self.space.rows_a_leg
         length = min(progress.length, longest, self._approach())
-        remaining = stop.distance - here
+        here = stop.clock_of(self.state)
+        remaining = stop.clock_of(stop) - here
         if remaining <= length * (1 + 1e-9) + SAME:
-            return Step(progress.history, stop.distance, stop.gamma)
+            return Step(progress.history, stop)
         if remaining < 2 * length and not settings.fixed_step:
             length = remaining / 2
-        gamma = stop.gamma - stop.direction * (remaining - length)
-        return Step(progress.history, here + length, gamma)
+        return Step(progress.history, stop.on_the_way(here + length))
 
     def _failure(self, step: Step, reason: str, what: str, at_nodes: Floats) -> SolverError:
         return SolverError(
@@ -110,7 +127,7 @@ class Stepper:
             progress.length = min(fixed, GROWTH * step.length)
         if crossed:
             progress.crossed_by = 0.0
-            if self.model.domain.dim == 1:  # where one boundary changes the whole solution
+            if self.space.events_are_kinks:
                 self.restart()
         while crossed:  # one event may set off the next at once
             for event in crossed:
@@ -121,6 +138,8 @@ class Stepper:
 
     def _window(self, distance: float) -> float:
         """The longest step that may contain an event."""
+        if not self.progress.direction:  # in a hold, the event's strain is known
+            return math.inf
         scale, events = max(distance, self.model.yield_stress), self.progress.events
         if "P1" in events and "P2" in events:  # P3 fixes the jump, however brief the absorption
             scale = min(scale, max(abs(self.state.gamma - events["P2"]), BRIEFEST))
@@ -129,7 +148,7 @@ class Stepper:
     def _gap(self, event: str) -> float:
         """The distance to an event, from the margins before it. Past it they have a kink."""
         *earlier, last = self.progress.history
-        if not earlier or event not in earlier[-1].margins:
+        if not (earlier and self.progress.direction and event in earlier[-1].margins):
             return math.inf
         rise = last.margins[event] - earlier[-1].margins[event]
         run = last.distance - earlier[-1].distance
@@ -163,9 +182,9 @@ class Stepper:
         sums.append([(weights @ self._mistiming(step, state) ** 2).sum(), np.float64(0)])
         errors, sizes = np.sqrt(reduce(model.comm, sums)).T
         sizes += model.yield_stress * np.array([1, 1, 0, 0, 1, 1])
-        sizes[4:] += 0.1 * np.array([sizes[0], step.distance])
+        sizes[4:] += 0.1 * np.array([sizes[0], step.clock])
         errors[:5] *= step.error_factor
-        return float((errors / sizes).max()) / self.settings.tolerance
+        return float((errors / sizes).max()) / self._tolerance
 
     def _mistiming(self, step: Step, state: State) -> Floats:
         """The strain by which each jump may be early or late.
@@ -174,8 +193,9 @@ class Stepper:
         start. An error too small to show in the jump then shifts all that follows.
         """
         interface = self.model.case.interface
+        least = interface.delta + self.model.boundary.theta_0[:, None]
         solved, assumed = (
-            np.log(np.minimum(interface.theta_0 + interface.delta + abs(jump), interface.theta_m))
+            np.log(np.minimum(least + abs(jump), interface.theta_m))
             for jump in (state["jump"], step.guess("jump"))
         )
         return step.length * np.minimum(np.abs(solved - assumed), 1)

@@ -8,7 +8,7 @@ from grids import grid, three_grains, write_msh
 from mesh_samples import UNIT, case_for, length, load
 
 from tdt_fem import Case, InputError, run
-from tdt_fem.case.sections import Loading
+from tdt_fem.case.loading import Loading
 from tdt_fem.geometry.build import build_mesh
 from tdt_fem.geometry.outlines.report import outline_report
 from tdt_fem.geometry.outlines.supports import driven_edges, envelope_area, nominal_area

@@ -17,19 +17,20 @@ def decades(low, high):
 stresses = st.just(0.0) | decades(-9, -1.5) | decades(-9, -1.5).map(np.negative)
 steps = st.fixed_dictionaries(
     {
-        "trial": st.lists(stresses, min_size=1, max_size=3),
+        "trial": st.lists(stresses, min_size=1, max_size=12),
         "rho": decades(-6, -1.5),
         "chi": st.floats(0.18, 0.3),
         "dt": decades(-8, 0),
         "weight": st.sampled_from([0.3, 1.0]),
+        "storage": st.sampled_from([0.0, 0.05]),
     }
 )
 
 
-def solve(trial, rho, chi, dt, weight, guess=0.0):
-    node = nodal_kinetics(len(trial))
+def solve(trial, rho, chi, dt, weight, storage, guess=0.0):
+    node = nodal_kinetics(len(trial), storage)
     node.tau_i[:] = guess
-    assert node.solve(np.array([trial]), np.array([rho]), np.array([chi]), dt, weight)
+    assert node.solve(np.array([trial]), (np.array([rho]), np.array([chi])), 0.1, dt, weight)
     return node.tau_i[0], node.rho[0], node.chi[0]
 
 
@@ -42,8 +43,8 @@ def test_the_root_satisfies_the_rate_equations(step):
     assert tau + step["weight"] * slip == pytest.approx(step["trial"], rel=1e-9, abs=1e-18)
     heating = exact.K_CHI * work * (1 - chi / exact.CHI_0)
     assert chi == pytest.approx(step["chi"] + heating, rel=1e-9)
-    storage = exact.K_RHO * work * (1 - rho * np.exp(1 / chi)) / exact.nu(rho) ** 2
-    assert rho == pytest.approx(step["rho"] + storage, rel=1e-9)
+    stored = exact.K_RHO * work / exact.nu(rho) ** 2 + step["storage"] * abs(slip).sum()
+    assert rho == pytest.approx(step["rho"] + stored * (1 - rho * np.exp(1 / chi)), rel=1e-9)
 
 
 @seeded
@@ -66,4 +67,4 @@ def test_the_root_does_not_depend_on_the_first_guess(step, guess):
 @pytest.mark.parametrize("trial", [np.nan, np.inf])
 def test_a_trial_stress_that_is_not_finite_is_a_failure(trial):
     node = nodal_kinetics(1)
-    assert not node.solve(np.array([[trial]]), np.array([1e-4]), np.array([0.23]), 1e-3, 1.0)
+    assert not node.solve(np.array([[trial]]), (np.array([1e-4]), np.array([0.23])), 0.1, 1e-3, 1.0)

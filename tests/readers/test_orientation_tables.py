@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from mesh_samples import case_for, write
 from test_grain_orientations import EULER, LEGEND, described, expected, lines
 
-from tdt_fem.geometry.imported.angles import grain_angles
+from tdt_fem.geometry.grains import orient
 from tdt_fem.readers.faults import Fault
 from tdt_fem.readers.meshes.file_mesh import FileMesh
 from tdt_fem.readers.tables.orientation_table import read_table
@@ -31,9 +31,9 @@ def read(tmp_path):
     def angles(content, name="t.csv", ids=(3, 7), mesh=None, **keys):
         if content is not None:
             keys["orientations"] = str(write(tmp_path / name, content))
-        geometry = case_for(write(tmp_path / "a.msh", ""), **{"lattice": "fcc"} | keys).geometry
+        case = case_for(write(tmp_path / "a.msh", ""), **{"lattice": "fcc"} | keys)
         raw = FileMesh(*[np.zeros(0)] * 5, **mesh or {})
-        return grain_angles(geometry, raw, np.array(ids)).tolist(), raw.warnings
+        return orient(case, np.array(ids), raw).angles.tolist(), raw.warnings
 
     return angles
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tdt_fem.case.sections import Loading
+from tdt_fem.case.loading import Loading
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.geometry.outlines import supports
 from tdt_fem.geometry.outlines.loops import Loop, Mask, outline_loops
@@ -22,9 +22,15 @@ FEWEST_STEPS = {"boundaries": 4, "outline": 12}  # shoulders and slots give an o
 def outline_report(
     mesh: GrainMesh, loading: Loading
 ) -> tuple[dict[str, Any], list[str], list[str]]:
-    """Facts for `check`, notes and warnings. Layers have none. Refinement changes none."""
-    if mesh.dim == 1:
-        return {}, [], []
+    """Facts for `check`, notes and warnings. Refinement changes none."""
+    if not mesh.has_sides:
+        return (
+            {},
+            [],
+            [*_of_pores(mesh), *_of_stairs(mesh, np.zeros((0, 2), int))]
+            if mesh.is_periodic
+            else [],
+        )
     loops, edges = outline_loops(mesh), supports.driven_edges(mesh, loading)
     is_driven = np.isin(edge_keys(np.vstack([loop.ends for loop in loops])), edge_keys(edges))
     driven = np.split(is_driven, np.cumsum([len(loop.ends) for loop in loops[:-1]], dtype=int))
@@ -32,7 +38,11 @@ def outline_report(
     solid = float(mesh.volumes.sum()) / supports.nominal_area(mesh, loading)
     facts = {"driven_share": share, "holes": len(loops) - 1, "solid_share": solid}
 
-    what = "the outer outline" if loading.sides == "affine" else "the top and the bottom"
+    what = (
+        "the outer outline"
+        if loading.sides == "affine"
+        else "the {} and the {}".format(*supports.grips(loading))
+    )
     if loading.driven:
         what = ", ".join(loading.driven)
     notes = [f"{_percent(share)} of the outline's length is driven: {what}."]
@@ -40,7 +50,7 @@ def outline_report(
     if loading.driven:
         warnings += _of_groups(loops[0], driven, loading)
     elif loading.sides == "free":
-        warnings += _of_top_and_bottom(loops[0], notes)
+        warnings += _of_grips(loops[0], loading, notes)
     warnings += _of_averages(loops, solid)
     warnings += _of_cracks(loops, loading)
     warnings += _of_stairs(mesh, loops[0].ends[driven[0]])
@@ -51,8 +61,18 @@ def _percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def _of_top_and_bottom(outer: Loop, notes: list[str]) -> Iterator[str]:
-    for side in ("top", "bottom"):
+def _of_pores(mesh: GrainMesh) -> Iterator[str]:
+    if len(mesh.outline):
+        solid = mesh.volumes.sum() / mesh.size.prod()
+        yield (
+            f"The periodic cell has holes or cracks, with {_percent(1 - solid)} of its area. "
+            "Stresses and strains are averages over the solid. The column nominal_stress is force "
+            "over width."
+        )
+
+
+def _of_grips(outer: Loop, loading: Loading, notes: list[str]) -> Iterator[str]:
+    for side in supports.grips(loading):
         level = supports.level_edges(outer, side)
         if (share := supports.covered_share(outer, side, level)) < supports.WHOLE:
             yield (
@@ -60,8 +80,8 @@ def _of_top_and_bottom(outer: Loop, notes: list[str]) -> Iterator[str]:
                 "as at a step, a notch or a slope, and stays free, which lowers the stress. To "
                 f"drive it too, level the {side}, or name its edges with loading.driven."
             )
-        heights = outer.starts[level | np.roll(level, 1), 1]
-        uneven = np.ptp(heights) / np.ptp(outer.starts[:, 1])
+        heights = outer.starts @ supports.OUTWARD[side]
+        uneven = np.ptp(heights[level | np.roll(level, 1)]) / np.ptp(heights)
         found = f"The {side} deviates from level by {100 * uneven:.2g}% of the height"
         if uneven > NEARLY_LEVEL:
             yield (
@@ -77,10 +97,10 @@ def _of_groups(outer: Loop, driven: list[Mask], loading: Loading) -> Iterator[st
     if driven[0].all():
         return
     remedy = "Check the groups of loading.driven in the mesh file."
-    reached = []
+    reached, grips = [], supports.grips(loading)
     for side, outward in supports.OUTWARD.items():
         edges = supports.level_edges(outer, side)
-        if side in ("top", "bottom"):  # which a group may follow through any shape
+        if side in grips:  # which a group may follow through any shape
             heights = (outer.starts + outer.spans / 2) @ outward
             beyond_middle = heights > (heights.min() + heights.max()) / 2
             edges |= supports.facing_edges(outer, side) & beyond_middle
@@ -96,10 +116,11 @@ def _of_groups(outer: Loop, driven: list[Mask], loading: Loading) -> Iterator[st
                 f"The {one} is driven and the {other} is not, so the specimen does not take the "
                 f"imposed strain evenly. {remedy}"
             )
-    if not {"top", "bottom"} & set(reached) and (loading.tension or not reached):
+    if not set(grips) & set(reached) and (loading.tension or not reached):
         yield (
-            "Neither the top nor the bottom is driven, so the specimen does not take the imposed "
-            f"strain evenly. Tension is along y, and shear moves the top along x. {remedy}"
+            f"Neither the {grips[0]} nor the {grips[1]} is driven, so the specimen does not take "
+            f"the imposed strain evenly. Tension is along {loading.axis or 'y'}, and shear moves "
+            f"the top along x. {remedy}"
         )
 
 
@@ -153,7 +174,9 @@ def _place(loop: Loop, edges: Mask, outer: Loop) -> str:
 def _of_stairs(mesh: GrainMesh, driven: Ints) -> Iterator[str]:
     from tdt_fem.geometry.outlines.stairs import stair_share  # SciPy is slow to import
 
-    share = stair_share(mesh.points, mesh.boundary_facets[0], FEWEST_STEPS["boundaries"])
+    ends = mesh.boundary_facets[0]
+    inside = (mesh.boundary_corners == mesh.points[ends]).all(axis=(1, 2))  # of a periodic cell
+    share = stair_share(mesh.points, ends[inside], FEWEST_STEPS["boundaries"])
     if share >= STAIR_SHARE:
         yield (
             f"{_percent(share)} of the grain boundaries' length is stairs, as in a mesh of "

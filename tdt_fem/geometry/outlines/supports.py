@@ -1,9 +1,11 @@
 """Which edges of a plane mesh follow the imposed strain, and the area that they load."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from tdt_fem.case.parsing import nearest, refuse
-from tdt_fem.case.sections import Loading
+from tdt_fem.case.loading import Loading
+from tdt_fem.case.messages import nearest, refuse
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.geometry.outlines.loops import Loop, Mask, outline_loops
 from tdt_fem.runtime.arrays import Floats, Ints, cross, edge_keys
@@ -16,24 +18,32 @@ WHOLE = 0.995  # of a side's width: this much counts as all of it
 STRAIGHT_SHARE = 0.5  # of the mesh's width: how long the top and the bottom must be
 
 
+def grips(loading: Loading) -> tuple[str, str]:
+    """The two sides that are driven when the others are free."""
+    return ("right", "left") if loading.axis == "x" else ("top", "bottom")
+
+
 def driven_edges(mesh: GrainMesh, loading: Loading) -> Ints:
-    """The points of the driven edges, (edges, 2). Layers have none."""
-    if mesh.dim == 1:
+    """The points of the driven edges, (edges, 2)."""
+    if not mesh.has_sides:
         return np.zeros((0, 2), dtype=int)
     if loading.driven:
         return _named_edges(mesh, loading)
     outer = outline_loops(mesh)[0]  # the rims of holes stay free
     driven = np.full(len(outer.ends), loading.sides == "affine")
     if loading.sides == "free":
-        for side in ("top", "bottom"):
+        for side in grips(loading):
             level = level_edges(outer, side)
-            share = breadths(outer, side)[level].sum() / np.ptp(outer.starts[:, 0])
+            share = breadths(outer, side)[level].sum() / np.ptp(
+                cross(np.array(OUTWARD[side]), outer.starts)
+            )
             if share < STRAIGHT_SHARE:
                 raise refuse(
                     "loading.sides",
                     "free",
-                    f"the outline has no straight top and bottom to drive: the {side} is level "
-                    f"over {share:.0%} of the width, and at least half must be driven. Set "
+                    f"the outline has no straight {' and '.join(grips(loading))} to drive: the "
+                    f"{side} is level over {share:.0%} of its extent, and at least half must be "
+                    "driven. Set "
                     'sides = "affine", or name boundary groups with loading.driven',
                 )
             driven |= level
@@ -78,7 +88,7 @@ def covered_share(outer: Loop, side: str, chosen: Mask) -> float:
 
 def envelope_area(mesh: GrainMesh) -> float:
     """The area inside the outer outline, holes included. For layers, their thickness."""
-    return float(mesh.volumes.sum()) if mesh.dim == 1 else outline_loops(mesh)[0].area
+    return outline_loops(mesh)[0].area if mesh.has_sides else float(mesh.size.prod())
 
 
 def nominal_area(mesh: GrainMesh, loading: Loading) -> float:
@@ -87,9 +97,11 @@ def nominal_area(mesh: GrainMesh, loading: Loading) -> float:
     Between two grips that integral is their force times their distance, so the area is that
     distance times the full width. Where the driven edges form no two grips, it is the envelope.
     """
-    if mesh.dim == 1 or loading.sides == "affine":
+    if loading.sides != "free":
         return envelope_area(mesh)
     edges = driven_edges(mesh, loading)
+    if loading.axis == "x":  # so that the grips are at the top and the bottom
+        mesh = replace(mesh, points=mesh.points[:, ::-1])
     ends = mesh.points[edges[np.unique(edge_keys(edges), return_index=True)[1]]]
     heights, lengths = ends[:, :, 1], np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
     upper = heights.min(axis=1) > heights.min() + 0.6 * np.ptp(heights)
@@ -125,10 +137,12 @@ def _named_edges(mesh: GrainMesh, loading: Loading) -> Ints:
             )
     edges = np.vstack([groups[name.lower()] for name in loading.driven])
     spread = np.ptp(mesh.points[edges.ravel()], axis=0) / np.ptp(mesh.points, axis=0)
-    if spread[1] <= UNEVEN or (loading.tension and spread[0] <= UNEVEN):
+    if (spread.min() if loading.tension else spread[1]) <= UNEVEN:
         raise refuse(
             "loading.driven",
             loading.driven,
-            "driving these edges alone would only move the body; name a top and a bottom",
+            "driving these edges alone would only move the body; name a {} and a {}".format(
+                *grips(loading)
+            ),
         )
     return edges

@@ -1,4 +1,4 @@
-"""From a crystal's 3D orientation to the angle of its slip direction in the plane.
+"""The ways in which files write an orientation, and the rotation that each stands for.
 
 The standard reading is Bunge's, called passive: v_crystal = g v_sample. A turn of 30° about x is
 Rodrigues (0.2679, 0, 0), Bunge (0, 30, 0), and g = [[1, 0, 0], [0, c, s], [0, -s, c]].
@@ -6,7 +6,6 @@ Quaternions have their scalar first.
 """
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -25,7 +24,6 @@ WIDTHS = {
     "rotmat": 9,
 }
 ROUNDING = 0.02  # how far a typed quaternion or matrix may be from a rotation
-TIE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -44,15 +42,9 @@ def angle_columns(descriptor: str) -> list[int]:
     return {"planar": [0], "axis-angle": [3]}.get(descriptor, [])
 
 
-def planar_angles(given: Orientations, lattice: str) -> Floats:
-    """Of the system with the largest |(s × m)·e_z|, the direction of s, in [0°, 180°)."""
-    to_sample = _rotations(given)
-    matrices = (to_sample.inv() if given.inverted else to_sample).as_matrix()
-    s, m = (np.einsum("nij,kj->nki", matrices, vectors) for vectors in _systems(lattice))
-    in_plane = np.abs(s[..., 0] * m[..., 1] - s[..., 1] * m[..., 0])
-    phi = np.degrees(np.arctan2(s[..., 1], s[..., 0])) % 180
-    phi[phi > 180 - 1e-7] = 0
-    return np.where(in_plane >= in_plane.max(axis=1, keepdims=True) - TIE, phi, 180).min(axis=1)
+def to_sample(given: Orientations) -> Rotation:
+    """The rotations that take crystal vectors to the sample frame."""
+    return _rotations(given).inv() if given.inverted else _rotations(given)
 
 
 def disagreement(first: Orientations, second: Orientations) -> Floats:
@@ -62,20 +54,6 @@ def disagreement(first: Orientations, second: Orientations) -> Floats:
     between = (_rotations(first).inv() * _rotations(second)).as_quat()
     nearest = np.abs(between @ Rotation.create_group("O").as_quat().T).max(axis=1)
     return np.degrees(2 * np.arccos(np.minimum(nearest, 1)))
-
-
-def _systems(lattice: str) -> tuple[Floats, Floats]:
-    """Unit slip directions and plane normals of the twelve systems, (12, 3) each."""
-    vectors = [v for v in product((1, 0, -1), repeat=3) if v > (0, 0, 0)]
-    pairs = np.array(
-        [
-            (face, body)
-            for face, body in product(vectors, repeat=2)
-            if (np.dot(face, face), np.dot(body, body), np.dot(face, body)) == (2, 3, 0)
-        ]
-    )
-    faces, bodies = pairs[:, 0] / np.sqrt(2), pairs[:, 1] / np.sqrt(3)
-    return (faces, bodies) if lattice == "fcc" else (bodies, faces)
 
 
 def _rotations(given: Orientations) -> Rotation:

@@ -28,6 +28,7 @@ class GrainTable:
     by_name: bool
     note: str
     warnings: list[str]
+    phases: list[str]  # one a grain, or none where the table has no such column
 
 
 def read_table(
@@ -57,7 +58,7 @@ def read_table(
     if unused := match.count - len(ids):
         note += f" The mesh has no grain for {counted(unused, 'row')}."
     warnings = [f"{path.name}: {doubt}." for doubt in doubts + reading.doubts]
-    return GrainTable(given, match.how == BY_NAME, note, warnings)
+    return GrainTable(given, match.how == BY_NAME, note, warnings, values.phases)
 
 
 def _is_inverted(block: Block, key: str | None, doubts: list[str]) -> bool:

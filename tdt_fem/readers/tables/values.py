@@ -16,7 +16,7 @@ from tdt_fem.readers.tables.marks import is_blank, marked, may_be_mark, suspect,
 from tdt_fem.readers.tables.matching import Match
 from tdt_fem.readers.tables.rows import Row, field_of, number_in
 from tdt_fem.runtime.arrays import Floats, Ints
-from tdt_fem.runtime.wording import counted, listed
+from tdt_fem.runtime.wording import listed
 
 FULL_TURN = 2 * math.pi + 0.02  # no angle in radians is larger, even when rounded
 AGREEMENT = 1.0  # degrees between two sets of columns that give the same orientation
@@ -204,13 +204,6 @@ class Values:
 
     def _doubts(self, choice: Choice, read: Orientations) -> list[str]:
         descriptor, values, ids, doubts = choice[0], self._of(choice), self._ids, []
-        if len(phases := sorted(set(self.phases) - {""})) > 1:
-            doubts.append(
-                f"the mesh's grains are of {counted(len(phases), 'phase')} ({listed(phases)}), "
-                "but all have one material and lattice in the run"
-                + ", and phase 0 may mean not indexed" * ("0" in phases)
-                + ". Use a specimen of one phase"
-            )
         if (odd := suspect(values)).any():
             doubts.append(
                 f"grain {listed(ids[odd])} has {values[odd][0, 0]:g}, which may be a mark for not "

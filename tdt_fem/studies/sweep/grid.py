@@ -11,8 +11,8 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from tdt_fem.case.case import Case, as_case, parse_value
-from tdt_fem.results.identity import INPUT_FILES, identify
+from tdt_fem.case.case import FILE_KEYS, Case, as_case, parse_value
+from tdt_fem.results.identity import identify
 from tdt_fem.results.sweep_folder import Member, as_text, flattened, keys_in_name, setting
 from tdt_fem.runtime.errors import InputError, argument
 
@@ -102,9 +102,7 @@ def _case(base: Case | str | Path, changes: dict[str, Any]) -> Case:
         return Case.from_file(base, changes)
     case = as_case(base).updated(changes)
     geometry = case.to_dict()["geometry"]  # its files must be found from any folder
-    files = {
-        f"geometry.{k}": str(Path(geometry[k]).absolute()) for k in INPUT_FILES if k in geometry
-    }
+    files = {f"geometry.{k}": str(Path(geometry[k]).absolute()) for k in FILE_KEYS if k in geometry}
     return case.updated(files) if files else case
 
 

@@ -1,0 +1,308 @@
+"""The kinds of geometry: their keys, their own checks and defaults, and what solving them takes.
+
+A new kind is a class here, a line in `GEOMETRIES`, and the module of `tdt_fem.geometry` that the
+class names as its `builder`.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from tdt_fem.case.loading import Loading
+from tdt_fem.case.messages import refuse
+from tdt_fem.case.quantities import AnyCase, Length, Number, OneOrMore, Positive, Whole
+from tdt_fem.case.sections import Material, Mesh, Section, Solver
+from tdt_fem.physics.tensors import COMPONENTS
+from tdt_fem.runtime.errors import InputError
+from tdt_fem.runtime.wording import counted
+
+MAX_LAYERS = 10_000
+MAX_GRAINS = 100_000
+MIN_SEED_DISTANCE = 1e-6  # as a fraction of the box
+
+Angles = Annotated[tuple[Number, ...], OneOrMore, Field(max_length=MAX_GRAINS)]
+Euler = Annotated[
+    tuple[tuple[Number, Number, Number], ...], OneOrMore, Field(max_length=MAX_GRAINS)
+]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+Descriptor = Literal[
+    "planar",
+    "euler-bunge",
+    "euler-kocks",
+    "euler-roe",
+    "rodrigues",
+    "quaternion",
+    "axis-angle",
+    "rotmat",
+]
+
+
+@dataclass(frozen=True)
+class Space:
+    """What the geometries of one dimension have in common."""
+
+    axes: tuple[int, ...]  # along which the fields vary
+    cell: str
+    mechanics: str  # a key of forms.mechanics.MECHANICS
+    defaults: dict[str, dict[str, Any]]
+    newton_share: float  # of the step's tolerance
+    rows_a_leg: int  # for a smooth curve
+    events_are_kinks: bool  # one boundary changes the whole solution
+    size_column: str  # of grains.csv
+    boundary_column: str | None  # of boundaries.csv
+    ball: float  # the size of a grain whose diameter is 1
+
+    @property
+    def dim(self) -> int:
+        return len(self.axes)
+
+
+STACK = Space((1,), "interval", "layers", {}, 1 / 1000, 40, True, "thickness_um", None, 1.0)
+PLANE = Space(
+    axes=(0, 1),
+    cell="triangle",
+    mechanics="displacement",
+    defaults={
+        "mesh": {"slip_space": "continuous", "degree": 1, "growth": 0.3},
+        "solver": {"tolerance": 2e-2, "linear": "split"},
+    },
+    newton_share=1 / 20,
+    rows_a_leg=10,
+    events_are_kinks=False,
+    size_column="area_um2",
+    boundary_column="length_um",
+    ball=math.pi / 4,
+)
+
+
+class Geometry(Section):
+    """The keys that give the grains their orientations and phases, which every kind has."""
+
+    space: ClassVar[Space] = PLANE
+    builder: ClassVar[str]
+    grain_word: ClassVar[str] = "grain"
+    sources: ClassVar[tuple[str, ...]] = ("angles", "euler", "orientations", "seed")  # rivals
+    files: ClassVar[tuple[str, ...]] = ("orientations",)  # keys that hold paths
+
+    kind: str
+    angles: Angles | None = None
+    euler: Euler | None = None
+    seed: Seed | None = None
+    orientations: str | None = None
+    lattice: Annotated[Literal["fcc", "bcc"], AnyCase] | None = None
+    descriptor: Annotated[Descriptor, AnyCase] | None = None
+    angle_unit: Annotated[Literal["degrees", "radians"], AnyCase] | None = None
+    convention: Annotated[Literal["passive", "active"], AnyCase] | None = None
+    phases: Annotated[tuple[str, ...], OneOrMore, Field(max_length=MAX_GRAINS)] | None = None
+
+    def count(self, material: Material) -> int | None:
+        """How many grains there are, if the keys tell."""
+        return None
+
+    def default_sides(self, loading: Loading) -> str:
+        return "free" if loading.tension or loading.driven else "affine"
+
+    def loads_means(self, loading: Loading) -> bool:
+        """Whether it is loaded through its mean strain, rather than on an outline."""
+        return loading.sides == "periodic"
+
+    def default_free(self, loading: Loading, is_lattice: bool) -> tuple[str, ...]:
+        if loading.shear:
+            return ()
+        if not self.loads_means(loading):
+            return ("zz",) if is_lattice and loading.sides == "free" else ()
+        others = (name for name in COMPONENTS if name != loading.component)
+        return tuple(name for name in others if is_lattice or "z" not in name)
+
+    def check(self, material: Material, loading: Loading, mesh: Mesh, solver: Solver) -> None:
+        if mesh.degree != 1:
+            raise refuse("mesh.degree", mesh.degree, "slip is linear in 2D; use mesh.scale")
+        if loading.axis == "z" and not self.loads_means(loading):
+            remedy = 'a section can be pulled along z only with sides = "periodic"'
+            raise refuse("loading.axis", "z", remedy)
+
+    def check_orientations(self, material: Material, is_lattice: bool) -> None:
+        given = [key for key in self.sources if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise InputError(
+                f"geometry.{given[0]} and geometry.{given[1]} both set the grains' angles; "
+                "keep one."
+            )
+        for key in ("angles", "lattice") if is_lattice else ():
+            if (value := getattr(self, key)) is not None:
+                remedy = "it is for planar slip systems, and these are a lattice's; remove it"
+                raise refuse(
+                    f"geometry.{key}", value, remedy + ", and give euler" * (key == "angles")
+                )
+        if self.euler is not None and not (is_lattice or self.lattice):
+            raise refuse(
+                "geometry.euler",
+                self.euler,
+                'the slip systems are planar; set material.slip_systems = "fcc" or "bcc", or '
+                "have geometry.lattice turn these into planar angles",
+            )
+        if (count := self.count(material)) is not None:
+            self.check_lists(count)
+
+    def check_lists(self, count: int, which: str = "") -> None:
+        for key, item in (("angles", "angle"), ("euler", "triple"), ("phases", "phase")):
+            if (values := getattr(self, key)) is not None and len(values) != count:
+                raise refuse(
+                    f"geometry.{key}",
+                    values,
+                    f"the specimen has {counted(count, self.grain_word)}{which} and this list "
+                    f"{counted(len(values), item)}; give one {item} a {self.grain_word}"
+                    + ", in order of id"
+                    * bool(which),
+                )
+
+
+def _check_generated(loading: Loading, mesh: Mesh) -> None:
+    if loading.driven:
+        raise refuse("loading.driven", loading.driven, "only mesh files have groups")
+    if mesh.refine:
+        raise refuse("mesh.refine", True, "it is for mesh files; use mesh.scale = 0.5 here")
+
+
+def _check_lengths(key: str, values: Any, in_b: Any) -> None:
+    for value, length in zip(values, in_b, strict=True):
+        if not 1 <= length <= 1e10:
+            raise refuse(key, value, "it must lie between 1 b and 1e10 b; check the unit")
+
+
+class Layers(Geometry):
+    space, builder, grain_word = STACK, "layers", "layer"
+
+    kind: Annotated[Literal["layers"], AnyCase]
+    thickness: Annotated[tuple[Length, ...], OneOrMore, Field(min_length=1, max_length=MAX_LAYERS)]
+
+    def count(self, material: Material) -> int:
+        return len(self.thickness)
+
+    def default_sides(self, loading: Loading) -> str:
+        return "free" if loading.driven else "affine"
+
+    def loads_means(self, loading: Loading) -> bool:
+        return True
+
+    def check(self, material: Material, loading: Loading, mesh: Mesh, solver: Solver) -> None:
+        _check_lengths("geometry.thickness", self.thickness, map(material.in_b, self.thickness))
+        _check_generated(loading, mesh)
+        for key, value, allowed, remedy in (
+            ("loading.sides", loading.sides, "affine", "layers have no sides; remove it"),
+            ("solver.linear", solver.linear, "direct", 'layers take only "direct"'),
+            ("mesh.boundary_length", mesh.boundary_length, None, "it is for 2D; remove it"),
+        ):
+            if value != allowed:
+                raise refuse(key, value, remedy)
+        if all(getattr(self, key) is None for key in self.sources):
+            example = "euler = [[25, 40, 70], ...]" if material.is_lattice else "angles = [30, 30]"
+            raise InputError(
+                f"geometry.{example.split()[0]} is missing: add a line such as {example}, or "
+                "seed = 1 for random orientations."
+            )
+
+
+class Voronoi(Geometry):
+    builder, sources = "voronoi", ("angles", "euler", "orientations")
+
+    kind: Annotated[Literal["voronoi"], AnyCase]
+    size: tuple[Length, Length] | None = None
+    grains: Annotated[Whole, Field(ge=1, le=MAX_GRAINS)] | None = None
+    grain_size: Length | None = None
+    seeds: (
+        Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1, max_length=MAX_GRAINS)]
+        | None
+    ) = None
+    seed: Seed = 1
+    relax: Annotated[Whole, Field(ge=0, le=1000)] = 0
+    aspect: tuple[Positive, Positive] = (1.0, 1.0)
+
+    def count(self, material: Material) -> int:
+        if self.seeds or self.grains:
+            return len(self.seeds) if self.seeds else self.grains or 1
+        return round(math.prod(self.box(material)) / self._mean_area(material))
+
+    def box(self, material: Material) -> tuple[float, ...]:
+        """Width and height in b."""
+        if self.size:
+            return tuple(map(material.in_b, self.size))
+        return (math.sqrt(self.count(material) * self._mean_area(material)),) * 2
+
+    def _mean_area(self, material: Material) -> float:
+        assert self.grain_size is not None
+        return self.space.ball * material.in_b(self.grain_size) ** 2
+
+    def check(self, material: Material, loading: Loading, mesh: Mesh, solver: Solver) -> None:
+        super().check(material, loading, mesh, solver)
+        _check_generated(loading, mesh)
+        self._check_size(material)
+        if max(self.aspect) > 100 * min(self.aspect):
+            raise refuse("geometry.aspect", self.aspect, "the ratio must be at most 100")
+        if self.seeds:
+            self._check_seeds(self.seeds, loading.sides == "periodic")
+
+    def _check_size(self, material: Material) -> None:
+        counted_by = "seeds" if self.seeds else "grains" if self.grains else None
+        if self.size and counted_by and self.grain_size:
+            remedy = (
+                f"geometry.size and geometry.{counted_by} already fix it; keep two of the three"
+            )
+            raise refuse("geometry.grain_size", self.grain_size, remedy)
+        if not (counted_by or (self.size and self.grain_size)):
+            raise InputError("geometry.grains is missing: add grains = 100, or a list of seeds.")
+        if not (self.size or self.grain_size):
+            raise InputError(
+                'geometry.size is missing: add a line such as size = ["2 um", "2 um"], or '
+                'grain_size = "20 um".'
+            )
+        if self.grain_size:
+            _check_lengths(
+                "geometry.grain_size", [self.grain_size], [material.in_b(self.grain_size)]
+            )
+        key = "size" if self.size else "grain_size"
+        _check_lengths(f"geometry.{key}", self.size or [self.grain_size] * 2, self.box(material))
+        count = self.count(material)
+        if self.grains not in (None, count):
+            raise refuse(
+                "geometry.grains", self.grains, f"the list of seeds has {count}; remove it"
+            )
+        if not 1 <= count <= MAX_GRAINS:
+            remedy = f"geometry.size would hold {count:,} grains, and must hold 1 to {MAX_GRAINS:,}"
+            raise refuse("geometry.grain_size", self.grain_size, remedy)
+
+    @staticmethod
+    def _check_seeds(seeds: tuple[tuple[float, float], ...], periodic: bool) -> None:
+        from scipy.spatial import KDTree
+
+        for index, seed in enumerate(seeds):
+            if not 0 <= min(seed) <= max(seed) <= 1:
+                raise refuse(
+                    f"geometry.seeds[{index}]",
+                    seed,
+                    "it lies outside the box; seeds are fractions of the size, from 0 to 1",
+                )
+        tree = KDTree(np.mod(seeds, 1), boxsize=1) if periodic else KDTree(seeds)
+        distance, index_pairs = tree.query(tree.data, k=2)
+        if distance[:, 1].min() < MIN_SEED_DISTANCE:
+            first, second = sorted(index_pairs[np.argmin(distance[:, 1])])
+            raise refuse(
+                f"geometry.seeds[{second}]",
+                seeds[second],
+                f"it coincides with seeds[{first}]; move or remove one",
+            )
+
+
+class MeshFile(Geometry):
+    builder, files = "imported.mesh_file", ("path", "orientations")
+
+    kind: Annotated[Literal["file"], AnyCase]
+    path: str
+    unit: Length
+    grain_tag: str | None = None
+
+
+GEOMETRIES: dict[str, type[Geometry]] = {"layers": Layers, "voronoi": Voronoi, "file": MeshFile}

@@ -1,0 +1,78 @@
+"""The validated sections of a case, and what follows from several of them together."""
+
+from tdt_fem.case.geometries import Geometry
+from tdt_fem.case.loading import Loading
+from tdt_fem.case.sections import Interface, Material, Mesh, Output, Section, Solver
+from tdt_fem.physics.laws import LAWS, BoundaryLaw
+
+SECTIONS: dict[str, type[Section]] = {
+    "material": Material,
+    "interface": Interface,
+    "loading": Loading,
+    "mesh": Mesh,
+    "solver": Solver,
+    "output": Output,
+}
+
+
+class Parts:
+    geometry: Geometry
+    material: Material
+    phases: dict[str, Material]  # each with the keys of [material] that it does not set itself
+    interface: Interface
+    loading: Loading
+    mesh: Mesh
+    solver: Solver
+    output: Output
+
+    @property
+    def dim(self) -> int:
+        """1 for layers, otherwise 2."""
+        return self.geometry.space.dim
+
+    @property
+    def gauge(self) -> float:
+        """The gauge depth in b."""
+        return self.material.in_b(self.interface.gauge)
+
+    @property
+    def law(self) -> BoundaryLaw:
+        return LAWS[self.interface.law]
+
+    @property
+    def materials(self) -> list[Material]:
+        """[material], then each phase."""
+        return [self.material, *self.phases.values()]
+
+    @property
+    def is_lattice(self) -> bool:
+        return any(material.is_lattice for material in self.materials)
+
+    @property
+    def systems(self) -> int:
+        """The most slip systems that a grain may have."""
+        return max(len(material.lattice.names) for material in self.materials)
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The components of the mean strain whose stress is zero."""
+        if self.loading.free is not None:
+            return self.loading.free
+        return self.geometry.default_free(self.loading, self.is_lattice)
+
+    def beyond_the_paper(self) -> str | None:
+        """What rules out the paper's `averaged` kinetics here, if anything does."""
+        legs = self.loading.legs
+        obstacles = {
+            "in 2D": self.dim > 1,
+            "for a lattice": self.is_lattice,
+            "with several slip systems": len(self.material.slip_systems) > 1,
+            "with phases": self.phases,
+            "with grain-size terms": self.material.boundary_sources
+            or self.material.boundary_storage,
+            "in tension": self.loading.tension,
+            "with free components": self.loading.free,
+            "with holds": any(leg.hold for leg in legs),
+            "at several rates": len({leg.rate for leg in legs}) > 1,
+        }
+        return next((words for words, applies in obstacles.items() if applies), None)

@@ -1,0 +1,139 @@
+"""Each grain's orientation and phase, and the crystals that follow from them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tdt_fem.case.case import Case
+from tdt_fem.case.messages import nearest, refuse
+from tdt_fem.case.sections import Material
+from tdt_fem.geometry.grain_mesh import GrainMesh, Grains
+from tdt_fem.physics import lattices, orientations, tensors
+from tdt_fem.physics.crystals import Crystals, PlanarCrystals
+from tdt_fem.runtime.arrays import Floats, Ints
+from tdt_fem.runtime.errors import InputError
+from tdt_fem.runtime.wording import counted, listed
+
+
+@dataclass
+class Generated:
+    """For a geometry without a file, what a `FileMesh` would say about its grains."""
+
+    neper: dict[str, bytes] = field(default_factory=dict)
+    grain_names: dict[int, str] = field(default_factory=dict)
+    id_doubt: str = ""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def orient(case: Case, ids: Ints, source: Any, random_angles: Floats | None = None) -> Grains:
+    """From the case, a table, a seed or the mesh file. Remarks are added to `source`."""
+    geometry = case.geometry
+    geometry.check_lists(len(ids), f" ({listed(ids)})")
+    phases = list(geometry.phases or ())
+    listed_values = geometry.angles if geometry.euler is None else geometry.euler
+    values = None if listed_values is None else np.array(listed_values, dtype=float)
+    table_keys = (
+        geometry.orientations,
+        geometry.descriptor,
+        geometry.angle_unit,
+        geometry.convention,
+    )
+    if any(table_keys) or not isinstance(source, Generated):
+        from tdt_fem.geometry.orientation_files import from_files  # SciPy is slow to import
+
+        if found := from_files(case, source, ids):
+            values, phases = found[0], phases or found[1]
+    if values is None:
+        assert geometry.seed is not None
+        values = _random(case, len(ids), geometry.seed, random_angles)
+    names = _phase_names(case, ids, phases, source)
+    if case.is_lattice:
+        return Grains(ids, np.zeros(len(ids)), values, names)
+    if values.ndim > 1:
+        assert geometry.lattice is not None
+        turns = orientations.rotations(values)
+        values = lattices.planar_angles(turns, lattices.LATTICES[geometry.lattice])
+    return Grains(ids, values, None, names)
+
+
+def _random(case: Case, count: int, seed: int, angles: Floats | None) -> Floats:
+    if case.is_lattice:
+        return orientations.random_euler(count, seed)
+    if angles is None:
+        return np.random.Generator(np.random.PCG64(seed)).uniform(0, 180, count)
+    return angles
+
+
+def _phase_names(case: Case, ids: Ints, given: list[str], source: Any) -> tuple[str, ...]:
+    """In the spelling of [phases], for those that it has."""
+    if not case.phases:
+        return ()
+    if blank := [
+        grain for grain, name in zip(ids, given or [""] * len(ids), strict=True) if not name.strip()
+    ]:
+        raise InputError(
+            f"The case has [phases], but grain {listed(blank)} has no phase. Give the table of "
+            'orientations a column "phase", or set geometry.phases = [...], one name a grain.'
+        )
+    spelling = {name.strip().lower(): name for name in case.phases}
+    names = tuple(spelling.get(name.strip().lower(), name.strip()) for name in given)
+    others = sorted(set(names) - set(case.phases))
+    for unused in (name for name in case.phases if name not in names):
+        if others:
+            raise InputError(
+                f"[phases.{unused}]: no grain is of this phase; {nearest(unused, others)}"
+            )
+        source.warnings.append(
+            f"No grain is of the phase {unused}, so [phases.{unused}] has no effect."
+        )
+    if others and case.is_lattice != case.material.is_lattice:
+        remedy = f"the grains of {listed(others)} have no [phases] table and so get these planar "
+        remedy += 'systems, which cannot be mixed with a lattice; name one, such as "fcc"'
+        raise refuse("material.slip_systems", case.material.slip_systems, remedy)
+    if others:
+        count = counted(sum(name in others for name in names), "grain")
+        source.notes.append(f"[material] holds as it is for {listed(others)} ({count}).")
+    return names
+
+
+def materials_of(case: Case, grains: Grains) -> tuple[list[Material], Ints]:
+    """The materials in use, and each grain's place among them."""
+    names, index = np.unique(grains.phases or [""] * len(grains.ids), return_inverse=True)
+    return [case.phases.get(str(name), case.material) for name in names], index
+
+
+def grain_sizes(case: Case, mesh: GrainMesh) -> Floats:
+    """In b: a layer's thickness, or the diameter of a ball as large as the grain."""
+    space = case.geometry.space
+    return (np.bincount(mesh.cell_grain, mesh.volumes) / space.ball) ** (1 / space.dim)
+
+
+def crystals_of(case: Case, grains: Grains) -> Crystals:
+    """Refuses nothing; `require_pairs` does."""
+    materials, phase = materials_of(case, grains)
+    euler = np.outer(grains.angles % 180, [1, 0, 0]) if grains.euler is None else grains.euler
+    turns, systems = orientations.rotations(euler), max(len(m.lattice.names) for m in materials)
+    vectors, stiffness = np.zeros((2, len(turns), systems, 3)), np.zeros((len(turns), 6, 6))
+    for index, material in enumerate(materials):
+        these, lattice = phase == index, material.lattice
+        own = np.array([lattice.directions, lattice.normals])
+        vectors[:, these, : own.shape[1]] = np.einsum("gij,vkj->vgki", turns[these], own)
+        c11, c12, c44 = material.cubic_constants
+        stiffness[these] = tensors.cubic_stiffness(c11, c12, c44, turns[these])
+    kind = Crystals if case.is_lattice else PlanarCrystals
+    return kind(turns, vectors[0], vectors[1], stiffness)
+
+
+def require_pairs(case: Case, mesh: GrainMesh) -> None:
+    """Systems pair one to one, so neighbours need equally many unless the law pairs none."""
+    if not case.phases or case.interface.law == "hard" or not case.law.piles_up:
+        return
+    materials, phase = materials_of(case, mesh.grains)
+    counts = np.array([len(material.lattice.names) for material in materials])[phase]
+    if (unequal := mesh.neighbours[np.ptp(counts[mesh.neighbours], axis=1) > 0]).size:
+        (first, second), (few, many) = mesh.grain_ids[unequal[0]], counts[unequal[0]]
+        remedy = f"grains {first} and {second} touch, with {few} and {many} slip systems, which "
+        remedy += 'cannot be paired; use "hard" or "transparent"'
+        raise refuse("interface.law", case.interface.law, remedy)

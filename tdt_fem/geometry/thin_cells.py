@@ -1,0 +1,130 @@
+"""Slices along the grain boundaries, so that cells there are thin across them and long along them.
+
+Edges are cut where the distance to the nearest boundary passes levels that grow geometrically,
+and each cell is triangulated between its cuts. That needs no mesher and moves no point. Going by
+distance, rather than by the cells that touch a boundary, also serves slivers and short edges.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+import shapely
+
+from tdt_fem.geometry.bisection import bisect, longest_sides
+from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.geometry.sizing import Sizing
+from tdt_fem.runtime.arrays import Floats, Ints, cross, edge_keys, ranks, sides
+
+BULGE = 1.5  # how much farther from a boundary an edge's middle may be than its ends
+ROUNDS = 8
+
+
+def sliced(mesh: GrainMesh, sizing: Sizing) -> GrainMesh:
+    if sizing.depth is None or not len(mesh.boundary_sizes):
+        return mesh
+    distance_at = _distance_to_boundaries(mesh)
+    mesh = _without_ridges(mesh, distance_at, sizing.depth)
+    distances = distance_at(mesh.points)
+    distances[mesh.boundary_facets[0]] = 0
+    ratio = sizing.ratio
+    count = math.log1p((ratio - 1) * sizing.largest / sizing.depth) / math.log(ratio)
+    levels = sizing.depth * np.cumsum(ratio ** np.arange(math.ceil(count)))
+    return _cut(mesh, distances, levels[levels < sizing.first], math.sqrt(ratio))
+
+
+def _distance_to_boundaries(mesh: GrainMesh) -> Callable[[Floats], Floats]:
+    segments = mesh.boundary_corners
+    if mesh.is_periodic:
+        images = np.concatenate([segments + mesh.size * s for s in product((-1, 0, 1), repeat=2)])
+        reach = 2 * np.ptp(mesh.corners, axis=1).max() + mesh.boundary_sizes.max()
+        segments = images[
+            (np.abs(images[:, 0] - mesh.size / 2) < mesh.size / 2 + reach).all(axis=1)
+        ]
+    tree = shapely.STRtree(shapely.linestrings(segments))
+    return lambda points: tree.query_nearest(
+        shapely.points(points), return_distance=True, all_matches=False
+    )[1]
+
+
+def _without_ridges(
+    mesh: GrainMesh, distance_at: Callable[[Floats], Floats], depth: float
+) -> GrainMesh:
+    """Split the cells that reach from boundary to boundary, where distance is far from linear."""
+    distances = np.zeros(0)
+    for _ in range(ROUNDS):
+        distances = np.append(distances, distance_at(mesh.points[len(distances) :]))
+        at_corners, following = distances[mesh.cells], np.roll(mesh.corners, -1, axis=1)
+        allowed = BULGE * np.maximum(at_corners, np.roll(at_corners, -1, axis=1)) + depth / 2
+        halves = np.linalg.norm(following - mesh.corners, axis=2) / 2
+        marked = allowed < (at_corners + np.roll(at_corners, -1, axis=1)) / 2 + halves  # a bound
+        marked[marked] = distance_at((mesh.corners + following)[marked] / 2) > allowed[marked]
+        enclosed = np.flatnonzero((at_corners.max(axis=1) < depth) & ~marked.any(axis=1))
+        enclosed = enclosed[distance_at(mesh.corners[enclosed].mean(axis=1)) > 2 * depth]
+        marked[enclosed] = longest_sides(mesh)[enclosed]
+        if not marked.any():
+            break
+        mesh = bisect(mesh, marked)
+    return mesh
+
+
+def _cut(mesh: GrainMesh, distances: Floats, levels: Floats, margin: float) -> GrainMesh:
+    """Cut each edge at the levels that are clear of both its ends by the factor `margin`."""
+    rows = np.arange(len(mesh.cells))[:, None]
+    rising = np.argsort(distances[mesh.cells], axis=1, kind="stable")
+    cells, corners = mesh.cells[rows, rising], mesh.corners[rows, rising]
+    keys = np.unique(edge_keys(sides(cells)))
+    ends = np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+    near, far = np.sort(distances[ends], axis=1).T
+    lowest = np.searchsorted(levels, near * margin, side="right")
+    counts = np.maximum(np.searchsorted(levels, far / margin) - lowest, 0)
+    first_point = len(mesh.points) + np.cumsum(counts) - counts
+
+    # Two chains rise through each cell: 0 from its nearest corner straight to its farthest, and
+    # 1 by way of the third. An entry is a cell, a chain, a height, a point and its position.
+    def at_corner(corner: int, chain: int, height: Floats | float) -> tuple[np.ndarray, ...]:
+        ones = np.ones(len(cells))
+        return rows[:, 0], chain * ones, height * ones, cells[:, corner], corners[:, corner]
+
+    entries = [at_corner(0, 0, -1), at_corner(0, 1, -1), at_corner(2, 0, np.inf)]
+    entries.append(at_corner(1, 1, distances[cells[:, 1]]))
+    for start, end, chain in ((0, 2, 0), (0, 1, 1), (1, 2, 1)):
+        edge = np.searchsorted(keys, edge_keys(cells[:, [start, end]]))
+        cell, edge, rank = (
+            rows[:, 0].repeat(counts[edge]),
+            edge.repeat(counts[edge]),
+            ranks(counts[edge]),
+        )
+        level = levels[lowest[edge] + rank]
+        share = ((level - near[edge]) / (far - near)[edge])[:, None]
+        position = corners[cell, start] + share * (corners[cell, end] - corners[cell, start])
+        entries.append((cell, np.full(len(cell), chain), level, first_point[edge] + rank, position))
+    owner, chains, heights, point, positions = map(np.concatenate, zip(*entries, strict=True))
+    points = np.vstack([mesh.points, np.zeros((counts.sum(), 2))])
+    points[point[4 * len(cells) :]] = positions[4 * len(cells) :]
+
+    # Going up, each entry makes a triangle with the latest entry of either chain.
+    order = np.lexsort((chains, heights, owner))
+    latest = [np.maximum.accumulate(np.arange(len(order)) * (chains[order] == c)) for c in (0, 1)]
+    triangles = np.column_stack([order[latest[0][:-1]], order[latest[1][:-1]], order[1:]])
+    is_real = (heights[triangles[:, 2]] >= 0) & (point[triangles[:, 0]] != point[triangles[:, 1]])
+    triangles = triangles[is_real]
+    spans = positions[triangles[:, 1:]] - positions[triangles[:, :1]]
+    triangles = np.where(cross(spans[:, :1], spans[:, 1:]) > 0, triangles, triangles[:, ::-1])
+
+    def pieces(named: Ints) -> Ints:
+        edge = np.searchsorted(keys, edge_keys(named))
+        low, high = np.take_along_axis(named, np.argsort(distances[named], axis=1), axis=1).T
+        of, rank = np.arange(len(edge)).repeat(counts[edge] + 1), ranks(counts[edge] + 1)
+        inner = first_point[edge[of]] + rank
+        starts = np.where(rank == 0, low[of], inner - 1)
+        return np.column_stack([starts, np.where(rank == counts[edge[of]], high[of], inner)])
+
+    return mesh.divided(
+        positions[triangles],
+        points=points,
+        cells=point[triangles],
+        cell_grain=mesh.cell_grain[owner[triangles[:, 2]]],
+        groups={name: pieces(named) for name, named in mesh.groups.items()},
+    )

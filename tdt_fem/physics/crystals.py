@@ -1,0 +1,150 @@
+"""The slip systems and stiffness of every grain, in the sample's axes, and how neighbours pair up.
+
+Planar systems are crystals like any other, turned about z. They differ only in how ties between
+pairings are broken, and in what their misorientation is.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import permutations
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tdt_fem.physics import orientations, tensors
+from tdt_fem.runtime.arrays import Floats, Ints
+
+_TIE_TURN = 1e-6 * np.array([1, np.sqrt(2), np.pi]) / np.sqrt(3 + np.pi**2)  # a rotation vector
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """For each boundary and each system of side +, the system of side − that it meets."""
+
+    partner: Ints  # (boundaries, systems)
+    alignment: Floats  # |m′| of Luster and Morris
+    sign: Floats  # of m′, with which side − enters the law
+
+
+@dataclass(frozen=True, eq=False)
+class Crystals:
+    """A phase with fewer systems than another is filled up with zero vectors, which never slip."""
+
+    rotations: Floats  # (grains, 3, 3), crystal to sample
+    directions: Floats  # (grains, systems, 3)
+    normals: Floats
+    stiffness: Floats  # (grains, 6, 6), in μ
+
+    rank: ClassVar[int] = 5  # of the strains that slip can give: the first of tensors.DEVIATORS
+    displacements: ClassVar[int] = 3  # components that a section needs
+    signs_matter: ClassVar[bool] = False  # a lattice's systems may be listed either way round
+    tie: ClassVar[float] = 1e-3  # results jump where the runner-up's Σ |m′| is as near as this
+
+    @property
+    def systems(self) -> int:
+        return int(self.directions.shape[1])
+
+    @cached_property
+    def present(self) -> Any:
+        """(grains, systems): whether a system is one of the grain's own."""
+        return self.directions.any(axis=2)
+
+    @cached_property
+    def counts(self) -> Ints:
+        """Of each grain's own systems."""
+        return self.present.sum(axis=1)
+
+    @cached_property
+    def compliance(self) -> Floats:
+        return np.linalg.inv(self.stiffness)
+
+    @cached_property
+    def schmid(self) -> Floats:
+        """sym(s ⊗ m), (grains, systems, 6)."""
+        return tensors.mandel(self.directions[..., None] * self.normals[:, :, None])
+
+    @cached_property
+    def planes(self) -> Floats:
+        """Two orthonormal vectors in each slip plane, (grains, systems, 2, 3)."""
+        return np.stack([self.directions, np.cross(self.normals, self.directions)], axis=2)
+
+    def pair(self, plus: Ints, minus: Ints) -> Pairing:
+        """One to one, with the largest Σ |m′|. Side + is the grain with the higher id."""
+        partner = self._partners(plus, minus)
+        exact, turned = (
+            np.take_along_axis(self._alignments(plus, minus, turn), partner[..., None], 2)[..., 0]
+            for turn in ((0, 0, 0), _TIE_TURN)
+        )
+        # The turn also decides the sign where m′ is 0, which rounding would otherwise do.
+        sign = np.where(self.signs_matter | (turned >= 0), 1.0, -1.0)
+        return Pairing(partner, np.abs(exact), sign)
+
+    def best_alignment(self, plus: Ints, minus: Ints) -> Floats:
+        return np.abs(self._alignments(plus, minus)).max(axis=(1, 2), initial=0)
+
+    def are_tied(self, plus: Ints, minus: Ints) -> Any:
+        """Whether another pairing is about as good as the best.
+
+        Any other differs from the best by cycles of swaps, so the runner-up loses what the
+        cheapest cycle does. Floyd and Warshall's method finds that.
+        """
+        partner, gains = self._partners(plus, minus), np.abs(self._alignments(plus, minus))
+        gains = np.take_along_axis(gains, partner[:, None], axis=2)
+        loss, diagonal = (
+            np.diagonal(gains, axis1=1, axis2=2)[..., None] - gains,
+            range(self.systems),
+        )
+        loss[:, diagonal, diagonal] = np.inf
+        loss[~self.present[plus]] = np.inf
+        for k in diagonal:
+            loss = np.minimum(loss, loss[:, :, k, None] + loss[:, None, k])
+        return loss[:, diagonal, diagonal].min(axis=1) <= self.tie
+
+    def misorientation(self, plus: Ints, minus: Ints) -> Floats:
+        """In radians."""
+        return orientations.misorientation(self.rotations[plus], self.rotations[minus])
+
+    def are_twins(self, plus: Ints, minus: Ints) -> Any:
+        return orientations.are_twins(self.rotations[plus], self.rotations[minus])
+
+    def _alignments(self, plus: Ints, minus: Ints, turn: Any = (0, 0, 0)) -> Floats:
+        """m′ between all systems, (boundaries, +, −), after a tiny turn of side +."""
+
+        def cosines(vectors: Floats) -> Floats:
+            first = np.cross(turn, vectors[plus])
+            turned = vectors[plus] + first + np.cross(turn, first) / 2
+            return turned @ vectors[minus].transpose(0, 2, 1)
+
+        return cosines(self.directions) * cosines(self.normals)
+
+    def _partners(self, plus: Ints, minus: Ints) -> Ints:
+        from scipy.optimize import linear_sum_assignment
+
+        gains = np.abs(self._alignments(plus, minus, _TIE_TURN))
+        found = [linear_sum_assignment(one, maximize=True)[1] for one in gains]
+        return np.array(found, dtype=int).reshape(-1, self.systems)
+
+
+class PlanarCrystals(Crystals):
+    """Here m′ is cos²(φ⁺ − φ⁻)."""
+
+    rank, displacements, signs_matter, tie = 2, 2, True, 1e-10
+
+    def misorientation(self, plus: Ints, minus: Ints) -> Floats:
+        """The smallest angle between a system of one side and one of the other."""
+        sines = np.abs(self.directions[plus] @ self.normals[minus].transpose(0, 2, 1))
+        both = self.present[plus][:, :, None] & self.present[minus][:, None]
+        return np.arcsin(sines.min(axis=(1, 2), initial=1, where=both))
+
+    def are_twins(self, plus: Ints, minus: Ints) -> Any:
+        return np.zeros(len(plus), dtype=bool)
+
+    def _partners(self, plus: Ints, minus: Ints) -> Ints:
+        """Of tied pairings, the first in system order wins."""
+        gains, systems = self._alignments(plus, minus), range(self.systems)
+        best, partner = np.full(len(plus), -1.0), np.zeros((len(plus), self.systems), dtype=int)
+        for order in permutations(systems):
+            gain = gains[:, systems, order].sum(axis=1)
+            better = gain > best + self.tie
+            best[better], partner[better] = gain[better], order
+        return partner

@@ -1,0 +1,40 @@
+"""Symmetric tensors as six Mandel components, in the order xx, yy, zz, yz, xz, xy.
+
+The last three carry a factor √2, so that a double contraction is a dot product.
+"""
+
+import numpy as np
+
+from tdt_fem.runtime.arrays import Floats
+
+COMPONENTS = ("xx", "yy", "zz", "yz", "xz", "xy")
+PAIRS = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
+WEIGHTS = np.sqrt([1, 1, 1, 2, 2, 2])
+_ROWS, _COLUMNS = np.transpose(PAIRS)
+_TRACE = np.array([1.0, 1, 1, 0, 0, 0])
+# Orthonormal strains that keep the volume. The first two lie in the x-y plane.
+DEVIATORS = np.array(
+    [
+        np.array([1, -1, 0, 0, 0, 0]) / np.sqrt(2),
+        np.eye(6)[5],
+        np.array([1, 1, -2, 0, 0, 0]) / np.sqrt(6),
+        np.eye(6)[3],
+        np.eye(6)[4],
+    ]
+)
+
+
+def mandel(tensors: Floats) -> Floats:
+    """The symmetric part of (..., 3, 3)."""
+    return (tensors[..., _ROWS, _COLUMNS] + tensors[..., _COLUMNS, _ROWS]) / 2 * WEIGHTS
+
+
+def von_mises(stress: Floats) -> Floats:
+    return np.sqrt(1.5) * np.linalg.norm(stress @ DEVIATORS.T, axis=-1)
+
+
+def cubic_stiffness(c11: float, c12: float, c44: float, rotations: Floats) -> Floats:
+    """(grains, 6, 6), for rotations that take crystal to sample."""
+    axes = mandel(np.einsum("gia,gja->gaij", rotations, rotations))
+    isotropic = c12 * np.outer(_TRACE, _TRACE) + 2 * c44 * np.eye(6)
+    return isotropic + (c11 - c12 - 2 * c44) * np.einsum("gai,gaj->gij", axes, axes)

@@ -1,0 +1,1 @@
+"""What is reported of a state: the history row, the tables and the fields."""

@@ -1,0 +1,55 @@
+"""The fields of a frame, on the owned cells and facets. Positions are in µm."""
+
+from tdt_fem.forms.model import Model
+from tdt_fem.physics import tensors
+from tdt_fem.results.observing.snapshot import Snapshot
+from tdt_fem.results.vtk import Grid
+
+VTK_ORDER = ("xx", "yy", "zz", "xy", "yz", "xz")  # of a symmetric tensor
+
+
+def bulk_fields(now: Snapshot) -> Grid:
+    model, domain, state, grains = now.model, now.domain, now.state, now.domain.grains
+    micron, order = model.case.material.b * 1e6, [*map(tensors.COMPONENTS.index, VTK_ORDER)]
+    fields = {
+        "slip": now.slip,
+        "tau_i": now.tau_i,
+        "chi": now.at_cells(state["chi"]),
+        "accumulated_slip": now.at_cells(state["accumulated_slip"].sum(axis=1)),
+        "rho_r": now.at_cells(state["rho"]),
+        "rho_g": now.densities.sum(axis=2),
+        "stress": (now.stress / tensors.WEIGHTS)[..., order],
+        "tau": now.tau,
+        "tau_b": now.tau - now.tau_i,
+    }
+    if (displacement := model.mechanics.displacements(state.gamma, now.means)) is not None:
+        fields["displacement"] = displacement * micron
+    by_grain = {"angle": grains.angles} if grains.euler is None else {"euler": grains.euler}
+    by_grain = {"grain": grains.ids} | by_grain | ({"phase": model.phase} if grains.phases else {})
+    by_cell = {name: values[now.grains] for name, values in by_grain.items()}
+    return Grid.of_cells(domain.node_positions() * micron, fields, by_cell)
+
+
+def boundary_fields(now: Snapshot) -> Grid:
+    boundary, state = now.model.boundary, now.state
+    points, micron = boundary.facet_points, now.model.case.material.b * 1e6
+    fields = {name: state[name][points] for name in ("jump", "rho_g_plus", "rho_g_minus")}
+    fields["mean_slip"] = state["mean"][points]
+    fields["state"] = state["activity"].max(axis=1).astype(int)[points]
+    plus, minus = now.domain.grains.ids[boundary.grains[points[:, 0]]].T
+    by_facet = {"grain_plus": plus, "grain_minus": minus}
+    return Grid.of_cells(boundary.positions[points] * micron, fields, by_facet)
+
+
+def system_names(model: Model) -> list[str]:
+    """Each system's number and name. Where the phases have different ones, all of them."""
+    lattices = dict.fromkeys(material.lattice.names for material in model.materials)
+    names = ([own[k] for own in lattices if own[k:]] for k in range(model.systems))
+    return [f"{k}: {' or '.join(dict.fromkeys(own))}" for k, own in enumerate(names, start=1)]
+
+
+def component_names(model: Model) -> dict[str, list[str]]:
+    """For ParaView, by array."""
+    by_system = ("slip", "tau", "tau_i", "tau_b", "mean_slip", "jump", "rho_g_plus", "rho_g_minus")
+    names = dict.fromkeys(by_system, system_names(model)) if model.systems > 1 else {}
+    return names | {"euler": ["phi1", "Phi", "phi2"], "stress": [*map(str.upper, VTK_ORDER)]}

@@ -1,0 +1,44 @@
+"""The columns of grains.csv."""
+
+import numpy as np
+
+from tdt_fem.physics import tensors
+from tdt_fem.results.observing.averages import AVERAGES, columns
+from tdt_fem.results.observing.snapshot import Snapshot
+from tdt_fem.runtime.arrays import Floats, Table
+from tdt_fem.runtime.parallel import reduce
+
+EULER_COLUMNS = ("euler_1_deg", "euler_2_deg", "euler_3_deg")  # Bunge's φ1, Φ and φ2
+
+
+def grain_table(now: Snapshot) -> Table:
+    model, domain, grains = now.model, now.domain, now.domain.grains
+    material, count = model.case.material, len(grains.ids)
+    micron, mpa = material.b * 1e6, material.mu / 1e6
+
+    def average(integrals: Floats, by_node: bool) -> Floats:
+        sums = np.bincount(domain.node_grains if by_node else now.grains, integrals, count)
+        return reduce(model.comm, sums) / model.grain_volumes
+
+    means = {name: average(one.integrals(now), one.by_node) for name, one in AVERAGES.items()}
+    leading, ending = columns(means, material)
+    table: Table = {"grain": grains.ids}
+    if grains.euler is None:
+        table["angle_deg"] = grains.angles
+    else:
+        table |= dict(zip(EULER_COLUMNS, grains.euler.T, strict=True))
+    table[domain.space.size_column] = model.grain_volumes * micron**domain.dim
+    table |= {"gamma": np.full(count, now.state.gamma), **leading, **ending}
+
+    # The resolved stresses when the driven component is 1 and the others are 0.
+    imposed = model.mechanics.imposed
+    factors = model.crystals.schmid @ imposed / (imposed @ imposed)
+    table["schmid_factor"] = np.abs(factors).max(axis=1)
+    table["von_mises_MPa"] = average(now.integrals(tensors.von_mises(now.stress)), False) * mpa
+    table["grain_size_um"] = model.grain_sizes * micron
+    if grains.phases:
+        table["phase"] = np.array(grains.phases)
+    slip = now.state["slip"] if model.crystals.signs_matter else np.abs(now.state["slip"])
+    for index, values in enumerate(slip.T, start=1):
+        table[f"slip_{index}"] = average(model.masses * values, True)
+    return table
