@@ -46,3 +46,26 @@ def polycrystal(grains):
         interface={"law": "absorbing"},
         loading={"shear": [0.02]},
     )
+
+
+def sized(grain_size):
+    """A hundred grains with three planar systems."""
+    return tdt_fem.Case(
+        geometry={"kind": "voronoi", "grains": 100, "grain_size": grain_size},
+        material={"slip_systems": [0, 60, 120]},
+        interface={"law": "transfer"},
+        loading={"shear": [0.02]},
+    )
+
+
+def crystals():
+    """A hundred fcc grains of 50 µm in a periodic section, under uniaxial stress."""
+    elastic = ["168.4 GPa", "121.4 GPa", "75.4 GPa"]
+    return sized("50 um").updated(
+        {
+            "material.slip_systems": "fcc",
+            "material.r": 0.0106,
+            "material.elastic_constants": elastic,
+        }
+        | {"loading.tension": [0.02], "loading.sides": "periodic"}
+    )

@@ -13,8 +13,9 @@ from tdt_fem.runtime.arrays import Floats
 
 LOCAL_HARDENING = 0.1  # a typical dτi/dβ, which narrows the pile-up of `local` kinetics
 THIN_FROM = 16  # the grain size, in widths of the boundary layer, from which cells are thin
-# At the usual mesh.growth each slice is 2.2 times the last, and the pile-ups' energy within 3%.
-SLICE_GROWTH = 4.0
+# At the usual mesh.growth each slice is 2.35 times the last. The pile-ups' energy is then 3 to 4%
+# too high, and with 3 it would be 6%.
+SLICE_GROWTH = 4.5
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,17 @@ class Sizing:
         """Of one slice's depth to that of the one before."""
         return 1 + SLICE_GROWTH * max(self.growth, 0.01)
 
+    def levels(self) -> Floats:
+        """The distances from a boundary at which the cells are sliced."""
+        levels = [self.depth or math.inf]
+        while levels[-1] < self.first:
+            levels.append(self.ratio * levels[-1] + levels[0])
+        return np.array(levels[:-1])
+
     def slice_cells(self, length: float) -> float:
         """About how many cells slicing adds along one side of boundaries of this length."""
-        if self.depth is None:
-            return 0.0
-        cuts = math.log(1 + (self.ratio - 1) * self.first / self.depth) / math.log(self.ratio)
-        return 4 * max(cuts - 1, 0) * length / self.first
+        kept = np.minimum(np.log(self.first / self.levels()) / math.log(self.ratio), 1)
+        return 4 * float(kept.sum()) * length / self.first
 
 
 def _saturation_density(material: Material) -> float:
@@ -75,14 +81,13 @@ def plane_sizing(case: Case, grain_size: float) -> Sizing:
     if not case.law.piles_up:
         return _sizing(case, grain_size / 12, grain_size / 5)
     sizing = _sizing(case, min(width / 2.5, grain_size / 8), grain_size / 5)
-    along, depth = 0.0, sizing.first
+    along = 0.0
     if mesh.boundary_length:
         along = mesh.scale * case.material.in_b(mesh.boundary_length)
     elif grain_size > THIN_FROM * width:
         along = mesh.scale * grain_size / (8 + 4 * THIN_FROM * width / grain_size)
-        depth *= 1 if mesh.boundary_size else 0.75  # as the height of a triangle is to its side
     along = min(along, sizing.largest)
-    return replace(sizing, first=along, depth=depth) if along > 2 * sizing.first else sizing
+    return replace(sizing, first=along, depth=sizing.first) if along > 2 * sizing.first else sizing
 
 
 def _sizing(case: Case, first: float, largest: float) -> Sizing:

@@ -5,7 +5,6 @@ and each cell is triangulated between its cuts. That needs no mesher and moves n
 distance, rather than by the cells that touch a boundary, also serves slivers and short edges.
 """
 
-import math
 from collections.abc import Callable
 from itertools import product
 
@@ -28,10 +27,7 @@ def sliced(mesh: GrainMesh, sizing: Sizing) -> GrainMesh:
     mesh = _without_ridges(mesh, distance_at, sizing.depth)
     distances = distance_at(mesh.points)
     distances[mesh.boundary_facets[0]] = 0
-    ratio = sizing.ratio
-    count = math.log1p((ratio - 1) * sizing.largest / sizing.depth) / math.log(ratio)
-    levels = sizing.depth * np.cumsum(ratio ** np.arange(math.ceil(count)))
-    return _cut(mesh, distances, levels[levels < sizing.first], math.sqrt(ratio))
+    return _cut(mesh, distances, sizing.levels(), sizing.ratio**0.5)
 
 
 def _distance_to_boundaries(mesh: GrainMesh) -> Callable[[Floats], Floats]:

@@ -71,7 +71,7 @@ BAD_PLANES = {
     "geometry.seeds=[[0.5, 0.5], [0.5, 0.5]]": ["geometry.seeds[1]", "coincides with seeds[0]"],
     "geometry.seeds=[[0.5, 0.5], [1.5, 0.5]]": ["geometry.seeds[1]", "outside the box"],
     "geometry.seeds=[[0.5, 0.5]]": ["geometry.grains = 2", "seeds has 1"],
-    "geometry.grains=3": ["geometry.angles", "3 grains and 2 angles"],
+    "geometry.grains=3": ["geometry.angles", "3 grains and this list 2 angles"],
     "geometry.grains=2.5": ["geometry.grains = 2.5", "whole"],
     "geometry.size=['1 um']": ["geometry.size", "two values"],
     "material.slip_systems=[0, 60, 60]": ["material.slip_systems", "repeated"],
@@ -79,7 +79,11 @@ BAD_PLANES = {
     "interface.law=staged": ["two layers", "absorbing"],
     "interface.gauge=100 b": ["interface.gauge", "layers"],
     "loading.driven=top": ["loading.driven", "mesh files"],
-    "geometry.size=['1 m', '1 m']": ["GB of memory", "this machine has", "solver.memory_limit"],
+    "geometry.size=['1 mm', '1 mm']; mesh.max_size=10 nm": [
+        "GB of memory",
+        "this machine has",
+        "solver.memory_limit",
+    ],
 }
 BAD_FILES = {
     "": ["geometry.kind is missing"],

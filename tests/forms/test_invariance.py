@@ -8,7 +8,7 @@ from support import MISORIENTED, PHYSICAL, assert_same_end, from_mesh, polycryst
 
 ANGLES = np.array([12.0, 100.0, 160.0])
 SCALARS = ("elastic_energy", "accumulated_slip", "rho_r", "rho_g", "chi", "jump_max")
-SOLVER = {"fixed_step": 1e-3, "newton_tolerance": 1e-8}
+SOLVER = {"fixed_step": 1e-3, "newton_tolerance": 1e-8, "max_iterations": 60}  # no step is cut
 VARIANTS = {
     "absorbing": {"law": "absorbing"},
     "absorbing DG": {"law": "absorbing", "mesh": {"slip_space": "discontinuous"}},

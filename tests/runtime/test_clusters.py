@@ -107,7 +107,7 @@ def test_the_memory_guard_reads_the_jobs_cgroup(membership, path, tmp_path, monk
     monkeypatch.setattr(memory, "CGROUPS", tmp_path)
     monkeypatch.setattr(memory, "MEMBERSHIP", tmp_path / "cgroup")
     with pytest.raises(tdt_fem.InputError, match=r"this job may use 0\.3 GB"):
-        tdt_fem.check(polycrystal(geometry={"size": ["20 um", "20 um"]}))
+        tdt_fem.check(polycrystal(geometry={"size": ["20 um", "20 um"]}, mesh={"scale": 0.1}))
 
 
 @pytest.fixture

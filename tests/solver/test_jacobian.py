@@ -6,6 +6,9 @@ from internals import blocks, last_iterate, newton_correction, newton_of
 from support import MISORIENTED, layers, polycrystal
 
 LOCAL, LOG = {"kinetics": "local"}, {"defect_energy": "log"}
+FCC = {"slip_systems": "fcc", "r": 0.0106, "elastic_constants": ["168 GPa", "121 GPa", "75 GPa"]}
+CRYSTALS = {"geometry.angles": None, "geometry.seed": 4} | {f"material.{k}": FCC[k] for k in FCC}
+PAIRED = {"theta_0": "misorientation", "min_alignment": 0.5}
 DIRECT = {"linear": "direct"}
 CASES = {
     "hard": layers("hard", [30, 60], "0.5 um"),
@@ -26,6 +29,21 @@ CASES = {
     "2D absorbing DG": polycrystal(
         interface=MISORIENTED, solver=DIRECT, mesh={"slip_space": "discontinuous"}
     ),
+    "fcc layers, pulled": layers(
+        "absorbing",
+        [0, 0],
+        "0.3 um",
+        interface=PAIRED,
+        solver={"tolerance": 1e-2},
+        material=LOCAL | {"boundary_storage": 0.05},
+    ).updated(CRYSTALS | {"loading.tension": [0.01]}),
+    "fcc periodic log": polycrystal(
+        interface=PAIRED,
+        material=LOG,
+        loading={"sides": "periodic"},
+        solver=DIRECT,
+        mesh={"scale": 4},
+    ).updated(CRYSTALS | {"loading.tension": [0.004]}),
 }
 
 
@@ -39,6 +57,8 @@ def test_the_derivative_matches_central_differences(solution):
     newton, x = solution
     equations, random = newton.equations, np.random.default_rng(1)
     for column, unknowns in blocks(equations).items():
+        if not x[unknowns].size:  # layers have no displacement
+            continue
         dx = np.zeros_like(x)
         size = 1e-9 if column != "kinematic" else 1e-3 * abs(x[unknowns]).max()
         dx[unknowns] = size * random.uniform(-1, 1, dx[unknowns].size)

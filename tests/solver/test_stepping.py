@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 import references as exact
-from internals import Equations, fail_steps
+from internals import fail_steps
 from support import assert_same_end, final, layers, run, save, solved
 
 import tdt_fem
+from tdt_fem.solver.equations import Equations
 
 
 def test_turning_points_and_output_strains_are_hit_exactly(tmp_path):
