@@ -13,7 +13,7 @@ import pytest
 from support import ROOT, layers, polycrystal, run
 
 import tdt_fem
-from tdt_fem.case.geometries import GEOMETRIES
+from tdt_fem.case.kinds import GEOMETRIES
 from tdt_fem.case.parts import SECTIONS
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

@@ -10,7 +10,7 @@ import tomli_w
 
 from tdt_fem.case import display
 from tdt_fem.case.checks import check, check_step_count
-from tdt_fem.case.geometries import GEOMETRIES
+from tdt_fem.case.kinds import GEOMETRIES
 from tdt_fem.case.messages import refuse
 from tdt_fem.case.parsing import parse_sections, respell
 from tdt_fem.case.parts import SECTIONS, Parts

@@ -1,7 +1,7 @@
 """The kinds of geometry: their keys, their own checks and defaults, and what solving them takes.
 
-A new kind is a class here, a line in `GEOMETRIES`, and the module of `tdt_fem.geometry` that the
-class names as its `builder`.
+A new kind is a class like these, a line in `kinds.GEOMETRIES`, and the module of
+`tdt_fem.geometry` that the class names as its `builder`.
 """
 
 import math
@@ -303,6 +303,3 @@ class MeshFile(Geometry):
     path: str
     unit: Length
     grain_tag: str | None = None
-
-
-GEOMETRIES: dict[str, type[Geometry]] = {"layers": Layers, "voronoi": Voronoi, "file": MeshFile}

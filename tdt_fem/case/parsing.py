@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from tdt_fem.case.geometries import GEOMETRIES
+from tdt_fem.case.kinds import GEOMETRIES
 from tdt_fem.case.messages import nearest, refuse, shown
 from tdt_fem.case.parts import SECTIONS
 from tdt_fem.case.quantities import TAG

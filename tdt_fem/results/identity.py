@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from tdt_fem.case.case import Case, stored_case
-from tdt_fem.case.geometries import GEOMETRIES, MeshFile
+from tdt_fem.case.geometries import MeshFile
+from tdt_fem.case.kinds import GEOMETRIES
 from tdt_fem.case.loading import Leg, Loading
 from tdt_fem.case.messages import shown
 from tdt_fem.case.parts import SECTIONS

@@ -1,0 +1,5 @@
+"""The class of each geometry.kind."""
+
+from tdt_fem.case.geometries import Geometry, Layers, MeshFile, Voronoi
+
+GEOMETRIES: dict[str, type[Geometry]] = {"layers": Layers, "voronoi": Voronoi, "file": MeshFile}
