@@ -166,7 +166,7 @@ def _check_loading(case: Parts) -> None:
         raise refuse(
             "loading.axis", "z", 'planar slip systems cannot stretch along z; use "x" or "y"'
         )
-    allowed = {"zz"} if case.is_lattice else set()
+    allowed = {"zz"} if case.is_lattice and case.dim == 2 else set()
     if not case.geometry.loads_means(loading) and set(loading.free or ()) - allowed:
         remedy = 'only "zz" can be free' if allowed else "no component can be set free"
         remedy = f'with {loading.sides} sides {remedy}; remove it, or set sides = "periodic"'

@@ -5,7 +5,7 @@ A new kind is a class like these, a line in `kinds.GEOMETRIES`, and the module o
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -27,6 +27,7 @@ Angles = Annotated[tuple[Number, ...], OneOrMore, Field(max_length=MAX_GRAINS)]
 Euler = Annotated[
     tuple[tuple[Number, Number, Number], ...], OneOrMore, Field(max_length=MAX_GRAINS)
 ]
+Axes = Field(min_length=2, max_length=3)
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Descriptor = Literal[
     "planar",
@@ -76,12 +77,20 @@ PLANE = Space(
     boundary_column="length_um",
     ball=math.pi / 4,
 )
+SOLID = replace(
+    PLANE,
+    axes=(0, 1, 2),
+    cell="tetrahedron",
+    defaults=PLANE.defaults | {"solver": {"tolerance": 2e-2, "linear": "iterative"}},
+    size_column="volume_um3",
+    boundary_column="area_um2",
+    ball=math.pi / 6,
+)
 
 
 class Geometry(Section):
     """The keys that give the grains their orientations and phases, which every kind has."""
 
-    space: ClassVar[Space] = PLANE
     builder: ClassVar[str]
     grain_word: ClassVar[str] = "grain"
     sources: ClassVar[tuple[str, ...]] = ("angles", "euler", "orientations", "seed")  # rivals
@@ -98,6 +107,10 @@ class Geometry(Section):
     convention: Annotated[Literal["passive", "active"], AnyCase] | None = None
     phases: Annotated[tuple[str, ...], OneOrMore, Field(max_length=MAX_GRAINS)] | None = None
 
+    @property
+    def space(self) -> Space:
+        return PLANE
+
     def count(self, material: Material) -> int | None:
         """How many grains there are, if the keys tell."""
         return None
@@ -113,18 +126,22 @@ class Geometry(Section):
         if loading.shear:
             return ()
         if not self.loads_means(loading):
-            return ("zz",) if is_lattice and loading.sides == "free" else ()
+            is_section = self.space is PLANE and is_lattice
+            return ("zz",) if is_section and loading.sides == "free" else ()
         others = (name for name in COMPONENTS if name != loading.component)
         return tuple(name for name in others if is_lattice or "z" not in name)
 
     def check(self, material: Material, loading: Loading, mesh: Mesh, solver: Solver) -> None:
         if mesh.degree != 1:
-            raise refuse("mesh.degree", mesh.degree, "slip is linear in 2D; use mesh.scale")
-        if loading.axis == "z" and not self.loads_means(loading):
+            raise refuse("mesh.degree", mesh.degree, "slip is linear in 2D and 3D; use mesh.scale")
+        if loading.axis == "z" and self.space is PLANE and not self.loads_means(loading):
             remedy = 'a section can be pulled along z only with sides = "periodic"'
             raise refuse("loading.axis", "z", remedy)
 
     def check_orientations(self, material: Material, is_lattice: bool) -> None:
+        if self.space is SOLID and not is_lattice:
+            remedy = 'planar systems cannot deform a 3D specimen; set "fcc" or "bcc"'
+            raise refuse("material.slip_systems", material.slip_systems, remedy)
         given = [key for key in self.sources if getattr(self, key) is not None]
         if len(given) > 1:
             raise InputError(
@@ -174,10 +191,14 @@ def _check_lengths(key: str, values: Any, in_b: Any) -> None:
 
 
 class Layers(Geometry):
-    space, builder, grain_word = STACK, "layers", "layer"
+    builder, grain_word = "layers", "layer"
 
     kind: Annotated[Literal["layers"], AnyCase]
     thickness: Annotated[tuple[Length, ...], OneOrMore, Field(min_length=1, max_length=MAX_LAYERS)]
+
+    @property
+    def space(self) -> Space:
+        return STACK
 
     def count(self, material: Material) -> int:
         return len(self.thickness)
@@ -194,7 +215,7 @@ class Layers(Geometry):
         for key, value, allowed, remedy in (
             ("loading.sides", loading.sides, "affine", "layers have no sides; remove it"),
             ("solver.linear", solver.linear, "direct", 'layers take only "direct"'),
-            ("mesh.boundary_length", mesh.boundary_length, None, "it is for 2D; remove it"),
+            ("mesh.boundary_length", mesh.boundary_length, None, "it is for 2D and 3D; remove it"),
         ):
             if value != allowed:
                 raise refuse(key, value, remedy)
@@ -210,37 +231,58 @@ class Voronoi(Geometry):
     builder, sources = "voronoi", ("angles", "euler", "orientations")
 
     kind: Annotated[Literal["voronoi"], AnyCase]
-    size: tuple[Length, Length] | None = None
+    dimension: Annotated[Whole, Field(ge=2, le=3)] | None = None
+    size: Annotated[tuple[Length, ...], Axes] | None = None
     grains: Annotated[Whole, Field(ge=1, le=MAX_GRAINS)] | None = None
     grain_size: Length | None = None
     seeds: (
-        Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1, max_length=MAX_GRAINS)]
+        Annotated[
+            tuple[Annotated[tuple[Number, ...], Axes], ...],
+            Field(min_length=1, max_length=MAX_GRAINS),
+        ]
         | None
     ) = None
     seed: Seed = 1
     relax: Annotated[Whole, Field(ge=0, le=1000)] = 0
-    aspect: tuple[Positive, Positive] = (1.0, 1.0)
+    aspect: Annotated[tuple[Positive, ...], Axes] | None = None
+
+    @property
+    def space(self) -> Space:
+        lists = self.size or (self.seeds or [()])[0] or self.aspect or ()
+        return SOLID if (self.dimension or len(lists)) == 3 else PLANE
+
+    @property
+    def stretch(self) -> tuple[float, ...]:
+        return self.aspect or (1.0,) * self.space.dim
 
     def count(self, material: Material) -> int:
         if self.seeds or self.grains:
             return len(self.seeds) if self.seeds else self.grains or 1
-        return round(math.prod(self.box(material)) / self._mean_area(material))
+        return round(math.prod(self.box(material)) / self._mean_volume(material))
 
     def box(self, material: Material) -> tuple[float, ...]:
-        """Width and height in b."""
+        """Its sides in b."""
         if self.size:
             return tuple(map(material.in_b, self.size))
-        return (math.sqrt(self.count(material) * self._mean_area(material)),) * 2
+        volume = self.count(material) * self._mean_volume(material)
+        return (volume ** (1 / self.space.dim),) * self.space.dim
 
-    def _mean_area(self, material: Material) -> float:
+    def _mean_volume(self, material: Material) -> float:
         assert self.grain_size is not None
-        return self.space.ball * material.in_b(self.grain_size) ** 2
+        return self.space.ball * material.in_b(self.grain_size) ** self.space.dim
 
     def check(self, material: Material, loading: Loading, mesh: Mesh, solver: Solver) -> None:
         super().check(material, loading, mesh, solver)
         _check_generated(loading, mesh)
+        lists = {"size": self.size, "aspect": self.aspect}
+        for key, values in (
+            lists | {f"seeds[{i}]": s for i, s in enumerate(self.seeds or ())}
+        ).items():
+            if values and len(values) != self.space.dim:
+                remedy = f"the specimen is {self.space.dim}D, so it takes {self.space.dim} values"
+                raise refuse(f"geometry.{key}", values, remedy)
         self._check_size(material)
-        if max(self.aspect) > 100 * min(self.aspect):
+        if max(self.stretch) > 100 * min(self.stretch):
             raise refuse("geometry.aspect", self.aspect, "the ratio must be at most 100")
         if self.seeds:
             self._check_seeds(self.seeds, loading.sides == "periodic")
@@ -264,7 +306,9 @@ class Voronoi(Geometry):
                 "geometry.grain_size", [self.grain_size], [material.in_b(self.grain_size)]
             )
         key = "size" if self.size else "grain_size"
-        _check_lengths(f"geometry.{key}", self.size or [self.grain_size] * 2, self.box(material))
+        _check_lengths(
+            f"geometry.{key}", self.size or [self.grain_size] * self.space.dim, self.box(material)
+        )
         count = self.count(material)
         if self.grains not in (None, count):
             raise refuse(
@@ -275,7 +319,7 @@ class Voronoi(Geometry):
             raise refuse("geometry.grain_size", self.grain_size, remedy)
 
     @staticmethod
-    def _check_seeds(seeds: tuple[tuple[float, float], ...], periodic: bool) -> None:
+    def _check_seeds(seeds: tuple[tuple[float, ...], ...], periodic: bool) -> None:
         from scipy.spatial import KDTree
 
         for index, seed in enumerate(seeds):

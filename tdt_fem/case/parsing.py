@@ -114,7 +114,9 @@ def _explain(section: str, fault: Any) -> str:
     remedy = {
         "missing": f"it takes {values} values",
         "tuple_type": "write a list in square brackets" + ", one a grain" * (field == "euler"),
-        "too_short": "the list is empty; give at least one value",
+        "too_short": "it takes two values, or three in 3D"
+        if limits.get("min_length") == 2
+        else "the list is empty; give at least one value",
         "too_long": f"it takes at most {limits.get('max_length')} values",
     }.get(fault["type"], fault["msg"])
     remedy = remedy.removeprefix("Value error, ").replace("Input should", "it must")

@@ -27,7 +27,7 @@ class Parts:
 
     @property
     def dim(self) -> int:
-        """1 for layers, otherwise 2."""
+        """1 for layers, 2 for a section and 3 for a solid."""
         return self.geometry.space.dim
 
     @property
@@ -64,7 +64,7 @@ class Parts:
         """What rules out the paper's `averaged` kinetics here, if anything does."""
         legs = self.loading.legs
         obstacles = {
-            "in 2D": self.dim > 1,
+            f"in {self.dim}D": self.dim > 1,
             "for a lattice": self.is_lattice,
             "with several slip systems": len(self.material.slip_systems) > 1,
             "with phases": self.phases,

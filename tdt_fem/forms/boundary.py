@@ -43,6 +43,12 @@ class Boundary:
         self.weights = (facet_sizes(corners) / domain.dim).repeat(domain.dim)
         ends = domain.cell_points[cells[:, None], self._corners]
         self.keys = (2 * domain.edge_keys(ends)[:, None] + (ends > ends[:, ::-1])).ravel()
+        if (
+            domain.dim == 3
+        ):  # two points do not name a triangle, but its cell and its place there do
+            self.keys = (
+                (4 * domain.cell_keys[cells] + local_facets)[:, None] * 4 + self._corners
+            ).ravel()
 
         grains = domain.cell_grain[self._sides[:, :, 0]]
         self.grains = grains.repeat(domain.dim, axis=0)  # + and −

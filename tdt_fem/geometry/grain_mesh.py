@@ -20,7 +20,7 @@ class Grains:
 
 @dataclass(frozen=True)
 class GrainMesh:
-    """A conforming mesh of intervals or triangles.
+    """A conforming mesh of intervals, triangles or tetrahedra.
 
     Grains are numbered 0, 1, ... in order of the user's ids, so comparing two numbers compares
     the ids. In a periodic mesh, opposite sides share their points. Take positions from `corners`.
@@ -34,6 +34,7 @@ class GrainMesh:
     notes: tuple[str, ...] = ()  # what was changed or assumed on reading, for the user
     warnings: tuple[str, ...] = ()  # what was met on reading that puts the result in doubt
     periodic_corners: Floats | None = None  # `corners`, where they do not follow from `points`
+    period: Floats | None = None  # of a periodic mesh that is not cut to its box
 
     @property
     def dim(self) -> int:
@@ -63,8 +64,8 @@ class GrainMesh:
 
     @cached_property
     def size(self) -> Floats:
-        """Of the bounding box, which is the period of a periodic mesh."""
-        return np.ptp(self.corners, axis=(0, 1))
+        """Of the bounding box, or of the period."""
+        return np.ptp(self.corners, axis=(0, 1)) if self.period is None else self.period
 
     def divided(self, corners: Floats, **parts: Any) -> "GrainMesh":
         """The same specimen with other points and cells, whose corners these are."""
@@ -72,7 +73,7 @@ class GrainMesh:
 
     @cached_property
     def volumes(self) -> Floats:
-        """Length or area of each cell."""
+        """Length, area or volume of each cell."""
         spans = self.corners[:, 1:] - self.corners[:, :1]
         return np.abs(np.linalg.det(spans)) / math.factorial(self.dim)
 
@@ -90,7 +91,9 @@ class GrainMesh:
         corners = self.dim + 1
         sides = [np.delete(self.cells, i, axis=1) for i in range(corners)]
         ends = np.sort(np.stack(sides, axis=1).reshape(-1, self.dim), axis=1).astype(np.int64)
-        keys = ends[:, 0] * len(self.points) + ends[:, -1]
+        keys = ends[:, 0]
+        for column in ends.T[1:]:  # renumbered as it goes, since three numbers would overflow
+            keys = np.unique(keys, return_inverse=True)[1] * len(self.points) + column
         _, first, facet = np.unique(keys, return_index=True, return_inverse=True)
         cells = np.full((len(first), 2), -1)
         cells[:, 0] = first // corners
@@ -138,7 +141,7 @@ class GrainMesh:
         return self._neighbours[0]
 
     def boundary_share(self, chosen: Any) -> float:
-        """Of all the boundaries' length, that between the chosen `neighbours`."""
+        """Of all the boundaries' length or area, that between the chosen `neighbours`."""
         sizes = self.boundary_sizes
         return float(sizes[chosen[self._neighbours[1].ravel()]].sum() / (sizes.sum() or 1))
 
@@ -148,6 +151,6 @@ class GrainMesh:
 
 
 def facet_sizes(corners: Floats) -> Floats:
-    """The lengths of edges, and 1 for points."""
+    """The areas of triangles, the lengths of edges, and 1 for points."""
     spans = corners[:, 1:] - corners[:, :1]
     return np.sqrt(np.linalg.det(spans @ spans.transpose(0, 2, 1))) / math.factorial(spans.shape[1])

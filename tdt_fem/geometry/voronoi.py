@@ -35,7 +35,7 @@ def build(case: Case, geometry: Voronoi) -> GrainMesh:
     grains = orient(case, np.arange(1, count + 1), source, random_angles=180 * draws[:, 2])
 
     stage("Laying out the grains")
-    aspect, grain_size = np.array(geometry.aspect), math.sqrt(size.prod() / count)
+    aspect, grain_size = np.array(geometry.stretch), math.sqrt(size.prod() / count)
     sites = (np.array(geometry.seeds) if geometry.seeds else draws[:, :2]) * size
     for _ in range(geometry.relax):
         sites = relaxed(sites, size, aspect, periodic)
@@ -52,7 +52,7 @@ def estimate_cells(case: Case, geometry: Voronoi) -> float:
     """The cells in square grains of the mean size, and a margin for the actual shapes."""
     count = geometry.count(case.material)
     side = math.sqrt(math.prod(geometry.box(case.material)) / count)
-    sizing, stretch = plane_sizing(case, side), math.sqrt(geometry.aspect[0] / geometry.aspect[1])
+    sizing, stretch = plane_sizing(case, side), math.sqrt(geometry.stretch[0] / geometry.stretch[1])
     distance = np.concatenate([[0], np.geomspace(1e-9 * side, side / 2, 400)])
     density = 4 / math.sqrt(3) / sizing.at(distance) ** 2
     cells = float(np.trapezoid(4 * (side - 2 * distance) * density, distance))

@@ -32,6 +32,7 @@ def reading(folder: Path) -> Iterator[None]:
 def write_mesh(folder: Path, mesh: GrainMesh) -> None:
     arrays: dict[str, Any] = {name: getattr(mesh, name) for name in MESH_ARRAYS}
     arrays |= {"euler": mesh.grains.euler, "periodic_corners": mesh.periodic_corners}
+    arrays["period"] = mesh.period
     arrays |= {f"group_{index}": edges for index, edges in enumerate(mesh.groups.values())}
     texts: dict[str, Any] = {"group_names": mesh.groups, "phases": mesh.grains.phases}
     texts |= {"notes": mesh.notes, "warnings": mesh.warnings}
@@ -49,5 +50,5 @@ def read_mesh(folder: Path) -> GrainMesh:
         )
         grains = Grains(ids, angles, stored.get("euler"), phases)
         groups = {str(n): stored[f"group_{i}"] for i, n in enumerate(stored["group_names"])}
-        corners = stored.get("periodic_corners")
-        return GrainMesh(points, cells, cell_grain, grains, groups, notes, warnings, corners)
+        periodic = {name: stored.get(name) for name in ("periodic_corners", "period")}
+        return GrainMesh(points, cells, cell_grain, grains, groups, notes, warnings, **periodic)

@@ -16,7 +16,7 @@ from tdt_fem.runtime.arrays import Floats, Ints, Table
 from tdt_fem.runtime.errors import InputError
 from tdt_fem.runtime.files import replacing, write_text
 
-_VERTEX, _LINE, _POLYLINE, _TRIANGLE = 1, 3, 4, 5
+_VERTEX, _LINE, _POLYLINE, _TRIANGLE, _TETRAHEDRON = 1, 3, 4, 5, 10
 _DATA = b'\n<AppendedData encoding="raw">\n_'
 
 
@@ -52,14 +52,22 @@ class Grid:
         """Positions and point values have the shape (cells, points a cell, ...)."""
         count, corners, dim = positions.shape
         points = np.zeros((count * corners, 3))
-        points[:, 2 - dim : 2] = positions.reshape(-1, dim)  # layers lie along y
+        points[:, [1] if dim == 1 else range(dim)] = positions.reshape(
+            -1, dim
+        )  # layers lie along y
         order = np.arange(corners)
         if dim == 1 and corners > 1:  # the ends of an interval come before its inner nodes
             order = np.array([0, *order[2:], 1])
+        cells = corners * np.arange(count, dtype=np.int64)[:, None] + order
+        if corners == 4 == dim + 1:  # VTK's volumes have a sign
+            inverted = np.linalg.det(positions[:, 1:] - positions[:, :1]) < 0
+            cells[inverted] = cells[inverted][:, [1, 0, 2, 3]]
         return cls(
             points,
-            corners * np.arange(count, dtype=np.int64)[:, None] + order,
-            {1: _VERTEX, 2: _LINE}.get(corners, _POLYLINE if dim == 1 else _TRIANGLE),
+            cells,
+            _POLYLINE
+            if corners > dim + 1
+            else (_VERTEX, _LINE, _TRIANGLE, _TETRAHEDRON)[corners - 1],
             {name: _rows(v, len(points), math.prod(v.shape[2:])) for name, v in at_points.items()},
             at_cells,
         )
