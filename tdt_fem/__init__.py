@@ -11,7 +11,6 @@ from tdt_fem.runtime.installation import needs_stack, one_blas_thread
 
 if TYPE_CHECKING:
     from tdt_fem.case.case import Case
-    from tdt_fem.geometry.build import check
     from tdt_fem.physics.defect_energy import DefectEnergy, register_defect_energy
     from tdt_fem.physics.lattices import register_lattice
     from tdt_fem.physics.laws import BoundaryLaw, BoundaryPoint, Response, register_law
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from tdt_fem.results.result import Result
     from tdt_fem.results.sweep_result import Sweep
     from tdt_fem.simulation import run
+    from tdt_fem.studies.checking import check, preview
     from tdt_fem.studies.sweep.study import sweep
 
 __version__ = "0.1.0"
@@ -37,6 +37,7 @@ __all__ = [
     "TdtError",
     "check",
     "load",
+    "preview",
     "register_defect_energy",
     "register_lattice",
     "register_law",
@@ -47,7 +48,6 @@ __all__ = [
 # Imported on first use, so that --help is instant and results open without DOLFINx.
 _MODULES = {
     "case.case": ["Case"],
-    "geometry.build": ["check"],
     "physics.defect_energy": ["DefectEnergy", "register_defect_energy"],
     "physics.lattices": ["register_lattice"],
     "physics.laws": ["BoundaryLaw", "BoundaryPoint", "Response", "register_law"],
@@ -55,6 +55,7 @@ _MODULES = {
     "results.result": ["Result"],
     "results.sweep_result": ["Sweep"],
     "simulation": ["run"],
+    "studies.checking": ["check", "preview"],
     "studies.sweep.study": ["sweep"],
 }
 

@@ -103,12 +103,16 @@ def check(
     case: CaseFile,
     settings: Settings = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+    picture: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the grains and the mesh, as PNG, PDF or SVG."),
+    ] = None,
 ) -> None:
     """Validate and describe a case without solving it."""
     from tdt_fem.geometry.description import report_lines
 
     _rank_zero_only()
-    report = tdt_fem.check(_read_case(case, settings))
+    report = tdt_fem.check(_read_case(case, settings), picture=picture, quiet=False)
     print(json.dumps(report, indent=2) if as_json else "\n".join(report_lines(report)))
 
 

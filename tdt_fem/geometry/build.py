@@ -1,11 +1,8 @@
 """From a case to its grain mesh, by the builder that its kind of geometry names."""
 
 import importlib
-from pathlib import Path
-from typing import Any
 
-from tdt_fem.case.case import Case, as_case
-from tdt_fem.geometry.description import describe
+from tdt_fem.case.case import Case
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.geometry.grains import require_pairs
 from tdt_fem.geometry.outlines.supports import driven_edges
@@ -21,9 +18,3 @@ def build_mesh(case: Case) -> GrainMesh:
     driven_edges(mesh, case.loading)  # refuses loading that this outline cannot take
     require_pairs(case, mesh)
     return mesh
-
-
-def check(case: Case | str | Path) -> dict[str, Any]:
-    """Validate and mesh a case, or a case file, and describe it without solving."""
-    case = as_case(case)
-    return describe(case, build_mesh(case))

@@ -42,12 +42,15 @@ class Scale:
             ax.yaxis.set_offset_position("left")
 
 
+ANGLES = Scale(colormaps["twilight"], 0, 180, ticks={a: str(a) for a in range(0, 181, 30)})
+
+
 def scale_for(quantity: Quantity, values: Any, wanted: tuple[float, float] | None) -> Scale:
     if quantity.scale == "states":
         names = {float(code): name for code, name in enumerate(STATES)}
         return Scale(ListedColormap([*STATES.values()]), -0.5, len(STATES) - 0.5, ticks=names)
     if quantity.scale == "angles":
-        return Scale(colormaps["twilight"], 0, 180, ticks={a: str(a) for a in range(0, 181, 30)})
+        return ANGLES
     low, high = wanted or _round_range(quantity, values)
     beyond = (values.min() < low - quantity.noise) + 2 * (values.max() > high + quantity.noise)
     colours = colormaps["coolwarm" if low == -high else "viridis"]

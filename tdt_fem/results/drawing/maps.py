@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from tdt_fem.results.drawing.colours import Scale, scale_for
 from tdt_fem.results.drawing.legs import frame_label
 from tdt_fem.results.drawing.options import View
+from tdt_fem.results.drawing.plan import stroke
 from tdt_fem.results.drawing.quantities import Quantity
 from tdt_fem.results.drawing.rendering import rendering
 from tdt_fem.results.drawing.section import Section
@@ -20,7 +21,7 @@ from tdt_fem.results.drawing.style import styled_figure
 from tdt_fem.results.run_data import RunData
 
 SIDE, LEAST_SIDE = 4.5, 2.4  # inches for the specimen's longer side, and of room for the shorter
-MOST_PIXELS, MOST_GRAIN_LABELS = 4096, 400
+MOST_PIXELS = 4096
 _GREY = Scale(ListedColormap(["0.93"]), 0, 1)  # the grains behind a picture of the boundaries
 
 
@@ -89,18 +90,9 @@ def _framed(inches: Any, dpi: float) -> Iterator[tuple[Any, Any]]:
 
 def _draw_lines(ax: Any, section: Section, quantity: Quantity, values: Any, scale: Scale) -> None:
     """The outline, the grain boundaries and the grains' labels."""
-    width = float(np.clip(22 / np.sqrt(len(section.grain_ids)), 1.0, 4.5))  # in points
-
-    def stroke(segments: Any, width: float) -> None:
-        if len(segments):
-            x, y = (
-                np.pad(segments, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan).reshape(-1, 2).T
-            )
-            style = {"linewidth": width, "solid_capstyle": "round", "clip_on": False}
-            ax.plot(x, y, color="black", scalex=False, scaley=False, **style)
-
-    stroke(section.outline, 0.8)
-    stroke(section.segments, width / 6 if quantity.series == "bulk" else 1.25 * width)
+    width = section.line_width
+    stroke(ax, section.outline, 0.8)
+    stroke(ax, section.segments, width / 6 if quantity.series == "bulk" else 1.25 * width)
     if quantity.series != "bulk":
         # Each half of a facet has the colour of its end, and the largest values lie on top.
         ends, shown = section.segments.reshape(-1, 2), values[section.boundaries.cells.ravel()]
@@ -109,7 +101,5 @@ def _draw_lines(ax: Any, section: Section, quantity: Quantity, values: Any, scal
         style: Any = {"linewidths": width, "capstyle": "round", "zorder": 3, "clip_on": False}
         lines = LineCollection(halves[order], colors=scale.mappable.to_rgba(shown[order]), **style)
         ax.add_collection(lines, autolim=False)
-    if quantity.scale == "angles" and len(section.grain_ids) <= MOST_GRAIN_LABELS:
-        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
-        for grain, centre in zip(section.grain_ids, section.grain_centres(), strict=True):
-            ax.text(*centre, str(grain), ha="center", va="center", size=3 + 1.3 * width, bbox=box)
+    if quantity.scale == "angles":
+        section.label(ax)

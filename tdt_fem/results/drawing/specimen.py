@@ -1,0 +1,149 @@
+"""The picture of `check`: the grains, the mesh, and the cells at one boundary.
+
+A panel is a function of its axes, so another is a function and an entry in a list.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+
+from tdt_fem.case.case import Case
+from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.results.drawing.colours import ANGLES
+from tdt_fem.results.drawing.ipf import draw_key, ipf_colours, usual_axis
+from tdt_fem.results.drawing.plan import Plan, stroke
+from tdt_fem.results.drawing.style import BLUE, RED, styled_figure
+from tdt_fem.runtime.wording import counted
+
+Panel = Callable[[Any], None]
+ZOOM = 15  # how far the zoom reaches into each grain, in depths of the first cell
+MOST_LAYER_LABELS = 20
+
+
+def specimen_figure(case: Case, mesh: GrainMesh, dpi: float) -> Figure:
+    panels = PANELS[mesh.dim](case, mesh)
+    with styled_figure((4.7 * len(panels) + 1, 4.6), dpi, "constrained") as figure:
+        axes = figure.subplots(1, len(panels), squeeze=False)[0]
+        for panel, ax in zip(panels, axes, strict=True):
+            panel(ax)
+    return figure
+
+
+def _grain_colours(ax: Any, case: Case, mesh: GrainMesh) -> Any:
+    """A colour a grain. Their key goes beside `ax`, and the title above."""
+    grains, count = mesh.grains, counted(len(mesh.grain_ids), case.geometry.grain_word)
+    count += ", periodic" * mesh.is_periodic
+    if grains.euler is None:
+        ax.set_title(count)
+        ANGLES.draw_bar(ax.inset_axes((1.04, 0, 0.04, 1)), "Grain angle (degrees)")
+        return ANGLES.mappable.to_rgba(grains.angles % 180)
+    axis = usual_axis(case.loading.component)
+    ax.set_title(f"{count}: inverse pole figure along ${axis}$")
+    key = ax.inset_axes((1.05, 0.05, 0.3, 0.9))
+    draw_key(key, axis, grains.euler)
+    key.set_anchor("S")
+    return to_rgba_array(ipf_colours(grains.euler, axis))
+
+
+def _micron(case: Case) -> float:
+    return case.material.b * 1e6
+
+
+def _section_panels(case: Case, mesh: GrainMesh) -> list[Panel]:
+    micron = _micron(case)
+    ids = mesh.grain_ids[mesh.cell_grain]
+    plan = Plan(mesh.corners * micron, ids, mesh.boundary_corners * micron)
+    facet = _typical_facet(mesh) if len(mesh.boundary_sizes) else None
+
+    def frame(ax: Any) -> None:
+        ax.set(xlim=plan.bounds[:2], ylim=plan.bounds[2:], aspect="equal")
+        ax.set(xlabel="x (µm)", ylabel="y (µm)")
+        ax.spines[:].set_visible(False)
+        stroke(ax, plan.outline, 0.8)
+        stroke(ax, plan.segments, plan.line_width / 5)
+
+    def grains(ax: Any) -> None:
+        plan.fill(ax, _grain_colours(ax, case, mesh))
+        frame(ax)
+        plan.label(ax)
+
+    def cells(ax: Any) -> None:
+        width = float(np.clip(20 / np.sqrt(len(mesh.cells)), 0.08, 0.4))
+        stroke(ax, plan.edges[0], width, BLUE, rasterized=len(mesh.cells) > 20_000)
+        frame(ax)
+        ax.set_title(counted(len(mesh.cells), "cell"))
+        if facet is not None:
+            ax.plot(*plan.segments[facet].mean(axis=0), "o", color=RED, mfc="none", ms=14, mew=1.5)
+
+    return [grains, cells, *([] if facet is None else [partial(_zoom, mesh, plan, facet, micron)])]
+
+
+def _typical_facet(mesh: GrainMesh) -> int:
+    """Near the middle of the specimen, and if possible two facets away from any junction."""
+    ends, middle = mesh.boundary_facets[0], mesh.corners.min(axis=(0, 1)) + mesh.size / 2
+    distances = np.linalg.norm(mesh.boundary_corners.mean(axis=1) - middle, axis=1)
+    at_junction = (np.bincount(ends.ravel())[ends] != 2).any(axis=1)
+    near_junction = np.isin(ends, ends[at_junction]).any(axis=1)
+    is_short = mesh.boundary_sizes < np.median(mesh.boundary_sizes) / 2
+    return int(np.lexsort((distances, is_short, near_junction))[0])
+
+
+def _zoom(mesh: GrainMesh, plan: Plan, facet: int, micron: float, ax: Any) -> None:
+    """Turned so that the boundary is level, and stretched across it as far as its cells need."""
+    start, end = plan.segments[facet]
+    length, depth = np.linalg.norm(end - start), mesh.boundary_cell_sizes()[facet].mean() * micron
+    along = (end - start) / length
+    turn, reach = np.array([along, [-along[1], along[0]]]), 1.5 * length
+    half = np.array([reach, min(reach, ZOOM * depth)])
+    for lines, width, colour in ((plan.edges[0], 0.5, BLUE), (plan.segments, 1.5, "black")):
+        ends = (lines - (start + end) / 2) @ turn.T
+        seen = ((ends.min(axis=1) < half) & (ends.max(axis=1) > -half)).all(axis=1)
+        stroke(ax, ends[seen], width, colour, clip_on=True)
+    ax.set(xlim=(-half[0], half[0]), ylim=(-half[1], half[1]), box_aspect=1)
+    ax.set(xlabel="along the boundary (µm)", ylabel="across it (µm)")
+    ax.spines[:].set_color(RED)
+    stretch = f", stretched {half[0] / half[1]:.3g} times" * bool(half[0] > 1.05 * half[1])
+    ax.set_title(f"{_between(mesh, facet, depth)}{stretch}")
+
+
+def _between(mesh: GrainMesh, facet: int, depth: float) -> str:
+    first, second = np.sort(mesh.grain_ids[mesh.cell_grain[mesh.boundary_facets[1][facet]]])
+    size = f"{depth:.3g} µm" if depth >= 1 else f"{1e3 * depth:.3g} nm"
+    return f"Between grains {first} and {second}:\ncells {size} deep"
+
+
+def _layer_panels(case: Case, mesh: GrainMesh) -> list[Panel]:
+    micron = _micron(case)
+    nodes, sizes = np.sort(mesh.points[:, 0]) * micron, mesh.volumes * micron
+    faces = nodes[0] + np.append(0, np.bincount(mesh.cell_grain, sizes).cumsum())
+
+    def grains(ax: Any) -> None:
+        colours = _grain_colours(ax, case, mesh)
+        ax.pcolormesh([0, 1], faces, colours[:, None])
+        ax.set(xticks=[], ylabel="y (µm)")
+        if len(colours) <= MOST_LAYER_LABELS:
+            ax.hlines(faces, 0, 1, color="black", linewidth=0.8)
+            for grain, y in zip(mesh.grain_ids, (faces[1:] + faces[:-1]) / 2, strict=True):
+                ax.text(0.5, y, str(grain), ha="center", va="center", backgroundcolor="white")
+
+    def cells(ax: Any) -> None:
+        ax.semilogx(sizes, mesh.corners.mean(axis=(1, 2)) * micron, ".-", markersize=3, lw=0.6)
+        ax.set(xlabel="cell size (µm)", ylabel="y (µm)", ylim=faces[[0, -1]])
+        ax.set_title(counted(len(sizes), "cell"))
+
+    def zoom(ax: Any) -> None:
+        depth = mesh.boundary_cell_sizes()[0].mean() * micron
+        across = nodes - mesh.boundary_corners[0, 0, 0] * micron
+        ax.hlines(across[np.abs(across) < ZOOM * depth], 0, 1, color=BLUE, linewidth=0.6)
+        ax.axhline(0, color="black", linewidth=1.5)
+        ax.set(xlim=(0, 1), xticks=[], ylabel="across the boundary (µm)")
+        ax.set_title(_between(mesh, 0, depth))
+
+    return [grains, cells, *([zoom] if len(faces) > 2 else [])]
+
+
+PANELS = {1: _layer_panels, 2: _section_panels}  # by dimension
