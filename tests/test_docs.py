@@ -13,6 +13,7 @@ import pytest
 from support import ROOT, layers, polycrystal, run
 
 import tdt_fem
+from tdt_fem.case.fitting import Fit
 from tdt_fem.case.kinds import GEOMETRIES
 from tdt_fem.case.parts import SECTIONS
 
@@ -68,7 +69,11 @@ def test_links_make_targets_and_toml_are_sound(page):
             for section, table in tomllib.loads(code).items():
                 if section == "phases":
                     section, table = "material", next(iter(table.values()))
-                models = GEOMETRIES.values() if section == "geometry" else [SECTIONS[section]]
+                models = (
+                    GEOMETRIES.values()
+                    if section == "geometry"
+                    else [(SECTIONS | {"fit": Fit})[section]]
+                )
                 assert any(table.keys() <= model.model_fields.keys() for model in models)
 
 

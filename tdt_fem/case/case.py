@@ -10,18 +10,17 @@ import tomli_w
 
 from tdt_fem.case import display
 from tdt_fem.case.checks import check, check_step_count
+from tdt_fem.case.fitting import Fit
 from tdt_fem.case.kinds import GEOMETRIES
 from tdt_fem.case.messages import refuse
-from tdt_fem.case.parsing import parse_sections, respell
+from tdt_fem.case.parsing import parse_sections, read_tables, respell
 from tdt_fem.case.parts import SECTIONS, Parts
+from tdt_fem.case.presets import Presets
 from tdt_fem.case.quantities import TEMPERATURES, to_si
-from tdt_fem.case.sections import Material, Unchangeable
+from tdt_fem.case.sections import Material, Unchangeable, is_path
 from tdt_fem.physics.kinetics import ROOM_TEMPERATURE
 from tdt_fem.physics.laws import LAWS
 from tdt_fem.runtime.errors import InputError
-from tdt_fem.runtime.text import read_text
-
-MAX_CASE_BYTES = 16_000_000
 
 FILE_KEYS = sorted({key for kind in GEOMETRIES.values() for key in kind.files})
 # Keys that exclude each other, so that a change to one replaces the other.
@@ -41,17 +40,20 @@ class Case(Parts):
     A case does not change: `updated` returns a new one. Bad input raises `InputError`.
     """
 
+    fit: Fit
     _given: dict[str, dict[str, Any]]
+    _presets: Presets
 
     def __init__(self, /, **sections: Any) -> None:
-        self._fill(sections)
+        self._fill(sections, Presets())
         check_step_count(self)
 
-    def _fill(self, sections: Mapping[str, Any]) -> None:
+    def _fill(self, sections: Mapping[str, Any], presets: Presets) -> None:
         parsed = parse_sections(sections)
         phases = {n: one.model_dump(exclude_unset=True) for n, one in parsed.pop("phases").items()}
         given = {name: part.model_dump(exclude_unset=True) for name, part in parsed.items()}
         vars(self).update(parsed, _given=given | ({"phases": phases} if phases else {}))
+        vars(self).update(_presets=presets, material=presets.material(given["material"]))
         self._inherit(phases)
         self._default("loading", sides=self.geometry.default_sides(self.loading))
         self.loading.check()
@@ -61,7 +63,10 @@ class Case(Parts):
 
     def _inherit(self, phases: dict[str, dict[str, Any]]) -> None:
         vars(self)["phases"] = {
-            name: _with_theta(self.material.model_copy(update=own)) for name, own in phases.items()
+            name: _with_theta(
+                self._presets.phase(name, own, self._given["material"], self.material)
+            )
+            for name, own in phases.items()
         }
 
     def _default(self, section: str, **values: Any) -> None:
@@ -93,17 +98,25 @@ class Case(Parts):
 
     def updated(self, changes: Mapping[str, Any]) -> "Case":
         """A copy with other values, such as {"material.k0": 0.5}. None restores a default."""
-        return Case(**_changed(self._given, changes))
+        case = Case.__new__(Case)
+        anew = any(key.lower().endswith(".preset") for key in changes)
+        case._fill(_changed(self._given, changes), Presets() if anew else self._presets)
+        check_step_count(case)
+        return case
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
-        """Every section, with the defaults filled in."""
+        """Every section but [fit], with the defaults and the preset's values filled in."""
         tables = {
             name: getattr(self, name).model_dump(mode="json", exclude_none=True)
             for name in ("geometry", *SECTIONS)
         }
         for name, own in self._given.get("phases", {}).items():
-            keys = self.phases[name].model_dump(mode="json", include=set(own))
-            tables.setdefault("phases", {})[name] = keys
+            differing = {k for k, v in self.phases[name] if v != getattr(self.material, k)}
+            keys = (differing - {"theta"} | set(own)) - {"preset"}
+            values = self.phases[name].model_dump(mode="json", include=keys, exclude_none=True)
+            tables.setdefault("phases", {})[name] = values
+        if is_path(self.material.preset):
+            tables["material"]["preset"] = "copper"
         if any(one.temperature or one.pinning_temperature for one in self.materials):
             del tables["material"]["theta"]
         return tables
@@ -140,26 +153,28 @@ def _with_theta(material: Material) -> Material:
 def stored_case(path: Path) -> Case:
     """The case of a stored run, which may be beyond the limits on new ones."""
     case = Case.__new__(Case)
-    case._fill(_read(path, {}))
+    case._fill(_read(path, {}), Presets())
     return case
 
 
 def _read(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
-    try:
-        tables = tomllib.loads(read_text(path, MAX_CASE_BYTES).replace("\u00a0", " "))
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text and quantities need straight quotes "
-            '("2.55 um"), and bare numbers a decimal point.'
-        ) from None
-    tables = respell(_changed(tables, changes), ["geometry"], "case")
+    tables = respell(_changed(read_tables(path), changes), ["geometry"], "case")
     geometry = respell(tables.get("geometry", {}), FILE_KEYS, "geometry")
     for key in FILE_KEYS:
         if isinstance(geometry.get(key), str):
             geometry[key] = str(path.absolute().parent / geometry[key].replace("\\", "/"))
-    return tables | {"geometry": geometry}
+    return _beside(path.absolute().parent, tables) | {"geometry": geometry}
+
+
+def _beside(folder: Path, value: Any, key: str = "") -> Any:
+    """With the paths of presets and of measured curves taken from the case file's folder."""
+    if isinstance(value, Mapping):
+        return {name: _beside(folder, item, str(name).lower()) for name, item in value.items()}
+    if isinstance(value, list) and key == "curves":
+        return [_beside(folder, item) for item in value]
+    if isinstance(value, str) and (key == "path" or (key == "preset" and is_path(value))):
+        return str(folder / value.replace("\\", "/"))
+    return value
 
 
 def parse_value(text: str) -> Any:

@@ -1,25 +1,46 @@
 """From tables as typed to validated sections, with messages that name key, value and remedy."""
 
+import tomllib
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from tdt_fem.case.fitting import LISTS, Fit
 from tdt_fem.case.kinds import GEOMETRIES
 from tdt_fem.case.messages import nearest, refuse, shown
 from tdt_fem.case.parts import SECTIONS
 from tdt_fem.case.quantities import TAG
 from tdt_fem.case.sections import Material, Section
 from tdt_fem.runtime.errors import InputError
+from tdt_fem.runtime.text import read_text
+
+MAX_CASE_BYTES = 16_000_000
 
 _EXAMPLES = {
     "thickness": '["2.55 um", "2.55 um"]',
     "path": '"grains.msh"',
     "unit": '"1 um"',
     "law": '"absorbing" (or "hard", "transfer", "transparent", "staged")',
+    "plastic_strain": "0.002",
+    "slope": "110",
+    "grain_sizes": '["10 um", "100 um"]',
 }
-_OF_ALL_PHASES: tuple[str, ...] = ("temperature", "theta", "poisson", "defect_energy", "kinetics")
-_OF_ALL_PHASES += ("shear_modulus", "burgers_vector", "a_over_b")
+OF_ALL_PHASES: tuple[str, ...] = ("temperature", "theta", "poisson", "defect_energy", "kinetics")
+OF_ALL_PHASES += ("shear_modulus", "burgers_vector", "a_over_b")
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, MAX_CASE_BYTES).replace("\u00a0", " "))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text and quantities need straight quotes "
+            '("2.55 um"), and bare numbers a decimal point.'
+        ) from None
 
 
 def respell(table: Any, known: Iterable[str], where: str) -> dict[str, Any]:
@@ -38,7 +59,7 @@ def respell(table: Any, known: Iterable[str], where: str) -> dict[str, Any]:
 
 def parse_sections(tables: Mapping[str, Any]) -> dict[str, Any]:
     """Validate each section by itself."""
-    names = ["geometry", *SECTIONS, "phases"]
+    names = ["geometry", *SECTIONS, "phases", "fit"]
     tables = respell(tables, names, "case")
     for name, value in tables.items():
         if name not in names:
@@ -59,8 +80,23 @@ def parse_sections(tables: Mapping[str, Any]) -> dict[str, Any]:
         hint = nearest(str(kind), GEOMETRIES)
         raise InputError(f"geometry.kind = {shown(kind)}: unknown kind; {hint}")
     models = {"geometry": geometry, **SECTIONS}
-    parsed = {name: _parse(model, plain.get(name, {}), name) for name, model in models.items()}
+    parsed = {
+        name: parse_section(model, plain.get(name, {}), name) for name, model in models.items()
+    }
+    parsed["fit"] = parse_fit(plain.get("fit") or {})
     return parsed | {"phases": _parse_phases(plain.get("phases") or {})}
+
+
+def parse_fit(table: Any) -> Any:
+    table = respell(table, Fit.model_fields, "fit")
+    for key, model in LISTS.items():
+        if not isinstance(items := table.get(key) or (), list | tuple):
+            raise refuse(f"fit.{key}", items, f"start each with [[fit.{key}]], in double brackets")
+        if items:
+            table[key] = [
+                parse_section(model, one, f"fit.{key}[{i}]") for i, one in enumerate(items)
+            ]
+    return parse_section(Fit, table, "fit")
 
 
 def _parse_phases(tables: Any) -> dict[str, Section]:
@@ -72,15 +108,15 @@ def _parse_phases(tables: Any) -> dict[str, Section]:
             raise InputError(f"[phases.{name}] is given twice; keep one.")
         table = table.model_dump(exclude_unset=True) if isinstance(table, Section) else table
         for key, value in respell(table, Material.model_fields, f"phases.{name}").items():
-            if key in _OF_ALL_PHASES and value is not None:
+            if key in OF_ALL_PHASES and value is not None:
                 raise refuse(
                     f"phases.{name}.{key}", value, "all phases share it; set it in [material]"
                 )
-        phases[name] = _parse(Material, table, f"phases.{name}")
+        phases[name] = parse_section(Material, table, f"phases.{name}")
     return phases
 
 
-def _parse(model: type[Section], table: Any, name: str) -> Section:
+def parse_section(model: type[Section], table: Any, name: str) -> Section:
     table = respell(table, model.model_fields, name)
     for key, value in table.items():
         if key not in model.model_fields:

@@ -4,9 +4,10 @@
 filled in by `Case`.
 """
 
+import os
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from tdt_fem.case.quantities import (
     LENGTHS,
@@ -45,6 +46,22 @@ Offsets = Annotated[
 Misorientation = Annotated[Literal["misorientation"], AnyCase]
 
 
+def is_path(preset: str) -> bool:
+    return "/" in preset or "\\" in preset or preset.strip().lower().endswith(".toml")
+
+
+def _preset(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.path.abspath(value)
+    return value.strip().lower() if isinstance(value, str) and not is_path(value) else value
+
+
+FileName = Annotated[
+    str,
+    BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value),
+]
+
+
 class Unchangeable(InputError, AttributeError):
     """An assignment to a case."""
 
@@ -64,7 +81,7 @@ class Section(BaseModel):
 
 
 class Material(Section):
-    preset: Annotated[Literal["copper"], AnyCase] = "copper"
+    preset: Annotated[str, BeforeValidator(_preset)] = "copper"
     kinetics: Annotated[Literal["averaged", "local"], AnyCase] = "averaged"
     defect_energy: Name = "quadratic"
     slip_systems: either(Offsets, Name, is_word) = (0.0,)  # type: ignore[valid-type]

@@ -1,0 +1,97 @@
+"""Presets: the [material] table of a built-in file or of the user's, under the keys that are given.
+
+A case reads each preset once, and writes all its values out, so stored runs need no preset's file.
+"""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from tdt_fem.case.messages import nearest, refuse, shown
+from tdt_fem.case.parsing import OF_ALL_PHASES, parse_section, read_tables, respell
+from tdt_fem.case.sections import Material, is_path
+from tdt_fem.runtime.errors import InputError
+
+BUILT_IN = Path(str(files("tdt_fem.case.materials")))
+SAVED = "material.toml"  # in the folder of a fit
+
+Values = dict[str, Any]
+
+
+class Presets:
+    def __init__(self) -> None:
+        self._read: dict[str, Values] = {}
+
+    def material(self, given: Values) -> Material:
+        """[material], from the keys that were given."""
+        values = _under(self._values(given.get("preset", "copper"), "material"), given)
+        return Material().model_copy(update=values | given)
+
+    def phase(self, name: str, own: Values, given: Values, material: Material) -> Material:
+        """A phase's own keys come first, then those given in [material], and then its preset."""
+        preset = self._values(own.get("preset", material.preset), f"phases.{name}")
+        alone = Material().model_copy(update=_under(preset, given | own) | given | own)
+        for key in ("shear_modulus", "burgers_vector", "a_over_b"):
+            if (its := getattr(alone, key)) != (shared := getattr(material, key)):
+                remedy = f"its values are for {key} = {shown(its)}, but all phases share "
+                remedy += f"{shown(shared)}; give material.{key} to say which holds"
+                raise refuse(f"phases.{name}.preset", alone.preset, remedy)
+        values = {key: value for key, value in alone if key not in OF_ALL_PHASES}
+        # TOML has no word for "none", so spell out what differs from [material] by its absence.
+        if material.pinning_temperature and not alone.pinning_temperature:
+            values["pinning_temperature"] = f"{alone.pinning!r} K"
+        if material.elastic_constants and not alone.elastic_constants and alone.is_lattice:
+            isotropic = material.model_copy(update={"elastic_constants": None}).cubic_constants
+            values["elastic_constants"] = tuple(f"{c * material.mu / 1e9!r} GPa" for c in isotropic)
+        return material.model_copy(update=values)
+
+    def _values(self, name: str, section: str) -> Values:
+        if name not in self._read:
+            try:
+                self._read[name] = _load(name, ())
+            except InputError as error:
+                raise InputError(f"{section}.preset = {shown(name)}: {error}") from None
+        return self._read[name]
+
+
+def _load(name: str, above: tuple[Path, ...]) -> Values:
+    path = Path(name) if is_path(name) else BUILT_IN / f"{name}.toml"
+    known = sorted(file.stem for file in BUILT_IN.glob("*.toml"))
+    if not is_path(name) and name not in known:
+        raise InputError(
+            f"unknown preset; {nearest(name, known)} One of your own is a path, such as "
+            f'"fitted/{SAVED}".'
+        )
+    tables = respell(read_tables(path := path / SAVED if path.is_dir() else path), ["material"], "")
+    if path.resolve() in above:
+        raise InputError(f"{path} is its own preset. Remove that line.")
+    if "material" not in tables:
+        raise InputError(f"{path} has no [material] table.")
+    values = parse_section(Material, tables["material"], "material").model_dump(exclude_unset=True)
+    if "theta" in values and values.keys() & {"temperature", "pinning_temperature"}:
+        raise InputError(f"{path} has both theta and a temperature, which sets it too. Keep one.")
+    values.pop("kinetics", None)  # which follows from the case
+    if (base := values.pop("preset", "copper")) == "copper":
+        return values
+    base = str(path.parent / base) if is_path(base) else base
+    return _under(_load(base, (*above, path.resolve())), values, is_final=False) | values
+
+
+def _under(preset: Values, given: Mapping[str, Any], is_final: bool = True) -> Values:
+    """The values of a preset that go with the keys that were given."""
+    values = dict(preset)
+    if "theta" in given:
+        values.pop("temperature", None)
+        values.pop("pinning_temperature", None)
+    elif "temperature" in given:
+        values.pop("theta", None)
+    elif "pinning_temperature" in given and values.pop("theta", None) not in (
+        None,
+        Material().theta,
+    ):
+        remedy = "the preset has a theta and no temperature; give material.temperature too"
+        raise refuse("material.pinning_temperature", given["pinning_temperature"], remedy)
+    if is_final and not isinstance((values | dict(given)).get("slip_systems"), str):
+        values.pop("elastic_constants", None)
+    return values
