@@ -36,3 +36,33 @@ def edge_keys(ends: Ints) -> Ints:
 def cross(first: Floats, second: Floats) -> Floats:
     """Of vectors in the plane."""
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
+
+
+def unit(vectors: Floats) -> Floats:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def row_labels(rows: Ints) -> Ints:
+    """0, 1, ... for the distinct rows, whatever the order within each."""
+    rows = np.sort(rows, axis=1)
+    order = np.lexsort(rows.T[::-1])
+    labels = np.zeros(len(rows), dtype=np.int64)
+    labels[order[1:]] = np.cumsum((rows[order[1:]] != rows[order[:-1]]).any(axis=1))
+    return labels
+
+
+def rows_in(rows: Ints, known: Ints) -> Ints:
+    """Where each row stands in `known`, whatever the order within it; -1 if nowhere."""
+    labels = row_labels(np.vstack([known, rows]))
+    at = np.full(len(labels), -1)
+    at[labels[: len(known)]] = np.arange(len(known))
+    return at[labels[len(known) :]]
+
+
+def components(count: int, links: Ints) -> Ints:
+    """For each of `count` things, the number of the piece that the (links, 2) join it to."""
+    from scipy.sparse import coo_array  # slow to import
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(links), dtype=bool), tuple(links.T)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]

@@ -7,14 +7,13 @@ drawn as such, with faces that stand apart, pass.
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from tdt_fem.geometry.outlines.loops import Mask, trace
+from tdt_fem.geometry.outlines.loops import trace
+from tdt_fem.geometry.outlines.rims import Mask
 from tdt_fem.readers.faults import Fault
 from tdt_fem.readers.meshes.triangles import Triangles
-from tdt_fem.runtime.arrays import Floats, Ints, cross, edge_keys, sides
+from tdt_fem.runtime.arrays import Floats, Ints, components, cross, edge_keys, sides
 from tdt_fem.runtime.wording import counted, listed
 
 COINCIDENT = 1e-3  # of the shortest side at a node
@@ -45,12 +44,12 @@ def merge_coincident(
         [[loose, nodes[place.ravel()]], [nodes[np.nonzero(close)[0]], nodes[near[close]]]]
     )
     _, kept, number = np.unique(
-        _components(len(mesh.points), links.T), return_index=True, return_inverse=True
+        components(len(mesh.points), links.T), return_index=True, return_inverse=True
     )
     if merged := len(mesh.points) - len(kept):
         done = f"Merged {counted(merged, 'node')} with others at the same place"
         # Pieces that were meshed apart are meant to be joined. A seam within one may be a crack.
-        piece = _components(len(mesh.cells), pairs // 3)
+        piece = components(len(mesh.cells), pairs // 3)
         closed = free[_pairing(number[ends[free]])[1]]
         seams = closed[piece[closed[:, 0] // 3] == piece[closed[:, 1] // 3]]
         if seams.size:
@@ -74,7 +73,7 @@ def check_tiling(mesh: Triangles, notes: list[str], warnings: list[str]) -> None
     _check_folds(mesh, ends)
     free, pairs = _pairing(ends)
     neighbours = pairs // 3
-    piece = _components(len(mesh.cells), neighbours)
+    piece = components(len(mesh.cells), neighbours)
     _check_outline(mesh, ends[free], free // 3, piece[free // 3])
     _check_pinches(mesh, ends[free], free // 3)
     _check_turns(mesh)
@@ -86,7 +85,7 @@ def check_tiling(mesh: Triangles, notes: list[str], warnings: list[str]) -> None
             "apart from the rest. Mesh the grains together, or remove the loose pieces"
         )
     within = neighbours[mesh.grains[neighbours[:, 0]] == mesh.grains[neighbours[:, 1]]]
-    _, first = np.unique(_components(len(mesh.cells), within), return_index=True)
+    _, first = np.unique(components(len(mesh.cells), within), return_index=True)
     grains, parts = np.unique(mesh.grains[first], return_counts=True)
     scattered = f"Grains in several parts, with one angle each: {listed(grains[parts > 1])}."
     if parts.sum() >= 2 * len(grains):
@@ -97,11 +96,6 @@ def check_tiling(mesh: Triangles, notes: list[str], warnings: list[str]) -> None
         )
     elif (parts > 1).any():  # as twins and periodic cells have
         notes.append(scattered)
-
-
-def _components(count: int, links: Ints) -> Ints:
-    graph = coo_array((np.ones(len(links), dtype=bool), tuple(links.T)), shape=(count, count))
-    return connected_components(graph, directed=False)[1]
 
 
 def _pairing(ends: Ints) -> tuple[Ints, Ints]:

@@ -1,1 +1,1 @@
-"""The outline of a plane mesh: what is driven, holes, cracks and stairs."""
+"""The outline of a mesh, or its surface: what is driven, holes, cracks and stairs."""

@@ -4,18 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.geometry.outlines.rims import Mask, Rim
 from tdt_fem.runtime.arrays import Floats, Ints, cross
-
-Mask = NDArray[np.bool_]
 
 STRAIGHT = 1e-9  # the sine of a turn that is none
 
 
 @dataclass(frozen=True)
-class Loop:
+class Loop(Rim):
     """Edges in order, with the solid on their left. Only the outer loop runs anticlockwise."""
 
     ends: Ints  # (edges, 2) points
@@ -26,18 +24,17 @@ class Loop:
         return np.roll(self.starts, -1, axis=0) - self.starts
 
     @cached_property
-    def lengths(self) -> Floats:
-        return np.linalg.norm(self.spans, axis=1)
+    def vertices(self) -> Floats:
+        return np.stack([self.starts, np.roll(self.starts, -1, axis=0)], axis=1)
 
     @cached_property
-    def area(self) -> float:
-        """The area inside; negative for a hole."""
-        return float(cross(self.starts - self.starts[0], self.spans).sum() / 2)
+    def normals(self) -> Floats:
+        return self.spans[:, ::-1] * [1, -1]
 
     @cached_property
     def corners(self) -> Mask:
         """The edges that begin with a turn. Refinement adds none."""
-        ahead = self.spans / self.lengths[:, None]
+        ahead = self.spans / self.sizes[:, None]
         behind = np.roll(ahead, 1, axis=0)
         return (np.abs(cross(behind, ahead)) > STRAIGHT) | ((behind * ahead).sum(axis=1) < 0)
 
@@ -49,7 +46,26 @@ class Loop:
 
     def from_polygon(self, chosen: Mask) -> Mask:
         """The edges that make up the chosen edges of `polygon`."""
-        return chosen[np.cumsum(self.corners) - 1]
+        return chosen[self.flats]
+
+    @cached_property
+    def flats(self) -> Ints:
+        return (np.cumsum(self.corners) - 1) % self.corners.sum()
+
+    def shadow(self, axis: int, chosen: Mask) -> float:
+        return float(np.ptp(self.vertices[chosen, :, 1 - axis]))
+
+    def full_section(self, axis: int) -> float:
+        from scipy.spatial import ConvexHull
+
+        points = self.starts[:, [1 - axis, axis]]
+        x, y = points[ConvexHull(points).vertices].T  # anticlockwise
+        rise, flanks = np.roll(y, -1) - y, []
+        for edges in (rise > 0, rise < 0):
+            on_flank = np.flatnonzero(edges | np.roll(edges, 1))
+            on_flank = on_flank[np.argsort(y[on_flank])]
+            flanks.append(np.interp(y, y[on_flank], x[on_flank]))
+        return float((flanks[0] - flanks[1]).max())
 
 
 def outline_loops(mesh: GrainMesh) -> list[Loop]:
@@ -59,7 +75,7 @@ def outline_loops(mesh: GrainMesh) -> list[Loop]:
     start, end, third = mesh.points[[*ends.T, mesh.cells[cells].sum(axis=1) - ends.sum(axis=1)]]
     ends = np.where(cross(end - start, third - start)[:, None] > 0, ends, ends[:, ::-1])
     loops = [Loop(ends[at], mesh.points[ends[at, 0]]) for at in trace(mesh.points, ends)]
-    return sorted(loops, key=lambda loop: -loop.area)
+    return sorted(loops, key=lambda loop: -loop.content)
 
 
 def trace(points: Floats, ends: Ints) -> list[Ints]:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from tdt_fem.geometry.outlines.loops import Loop, Mask
+from tdt_fem.geometry.outlines.loops import Loop
+from tdt_fem.geometry.outlines.rims import Mask
 from tdt_fem.runtime.arrays import cross
 
 CRACK_ANGLE = 6.0  # degrees: a notch that opens by less is a crack
@@ -20,7 +21,7 @@ def crack_faces(loop: Loop) -> Mask:
     count, and the size of the cells does not matter.
     """
     polygon = loop.polygon
-    starts, spans, lengths = polygon.starts, polygon.spans, polygon.lengths
+    starts, spans, lengths = polygon.starts, polygon.spans, polygon.sizes
     along = spans / lengths[:, None]
     behind = np.roll(along, 1, axis=0)
     # The turn to the right at a sharp tip is nearly a half turn.
@@ -51,7 +52,7 @@ def deep_notch_faces(outer: Loop) -> Mask:
 
     polygon = outer.polygon
     points, count = polygon.starts, len(polygon.starts)
-    least = DEEP_FOR_BODY * math.sqrt(outer.area)
+    least = DEEP_FOR_BODY * math.sqrt(outer.content)
     hull = np.sort(ConvexHull(points).vertices)
     faces = np.zeros(count, dtype=bool)
     for first, last in zip(hull, [*hull[1:], hull[0] + count], strict=True):
