@@ -17,16 +17,20 @@ def side_lengths(mesh: GrainMesh) -> Floats:
     return np.linalg.norm(np.roll(mesh.corners, -1, axis=1) - mesh.corners, axis=2)
 
 
-def longest_sides(mesh: GrainMesh) -> Any:
+def longest_sides(mesh: GrainMesh, among: Any = True) -> Any:
     """(cells, 3), with one side of each cell marked."""
     spans = np.roll(mesh.corners, -1, axis=1) - mesh.corners
-    return np.arange(3) == (spans**2).sum(axis=2).argmax(axis=1)[:, None]
+    return np.arange(3) == ((spans**2).sum(axis=2) * among).argmax(axis=1)[:, None]
 
 
-def bisect(mesh: GrainMesh, marked: Any) -> GrainMesh:
-    """Split the marked sides, (cells, 3), and what else that takes. Points keep their numbers."""
+def bisect(mesh: GrainMesh, marked: Any, keep_angles: bool = True) -> GrainMesh:
+    """Split the marked sides, (cells, 3), and what else that takes. Points keep their numbers.
+
+    Without `keep_angles`, a cell that has marked sides is split at those alone.
+    """
     rows = np.arange(len(mesh.cells))[:, None]
-    turn = (longest_sides(mesh).argmax(axis=1)[:, None] + np.arange(3)) % 3
+    among = marked | ~marked.any(axis=1, keepdims=True) | keep_angles
+    turn = (longest_sides(mesh, among).argmax(axis=1)[:, None] + np.arange(3)) % 3
     cells, corners, marked = mesh.cells[rows, turn], mesh.corners[rows, turn], marked[rows, turn]
     keys, first, edges = np.unique(edge_keys(sides(cells)), return_index=True, return_inverse=True)
     edges = edges.reshape(-1, 3)

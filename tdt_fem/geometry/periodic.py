@@ -26,8 +26,10 @@ def joined(mesh: GrainMesh, match: float = MATCH) -> GrainMesh:
         mesh = replace(mesh, notes=tuple(dict.fromkeys([*mesh.notes, note])))
     twin = _twins(mesh, match)
     at_far_side = mesh.points - mesh.points[twin] > mesh.size / 2
-    positions = np.where(mesh.points < match * mesh.size, 0, mesh.points)[twin]
-    positions = np.where(at_far_side, mesh.size, positions)
+    positions = mesh.points.copy()
+    for axis, paired in enumerate(at_far_side.T):
+        positions[twin[paired], axis] = 0
+    positions = np.where(at_far_side, mesh.size, positions[twin])
     kept, cells = np.unique(twin[mesh.cells], return_inverse=True)
     return replace(
         mesh,
@@ -42,9 +44,8 @@ def _twins(mesh: GrainMesh, match: float) -> Ints:
     twin, outline = np.arange(len(mesh.points)), mesh.outline
     for axis, names in enumerate(SIDES):
         across, along = (mesh.points / mesh.size)[:, [axis, 1 - axis]].T
-        low, high = (
-            outline[(np.abs(across[outline] - wall) < match).all(axis=1)] for wall in (0, 1)
-        )
+        facing = outline[np.ptp(across[outline], axis=1) < np.ptp(along[outline], axis=1)]
+        low, high = (facing[(np.abs(across[facing] - wall) < match).all(axis=1)] for wall in (0, 1))
         if min(np.ptp(along[edges], axis=1).sum() for edges in (low, high)) < 0.5:
             raise _not_periodic(f"its {names} are not the straight sides of a rectangle")
         low, high = (_in_order(edges, along) for edges in (low, high))

@@ -12,6 +12,8 @@ from scipy.spatial import KDTree, Voronoi
 from tdt_fem.runtime.arrays import Floats, Ints, cross
 from tdt_fem.runtime.errors import SetupError
 
+DISTORTION = 0.05  # the most by which joining corners may change a grain's area
+
 
 @dataclass(frozen=True)
 class Tiling:
@@ -38,17 +40,19 @@ def tessellate(sites: Floats, size: Floats, aspect: Floats, periodic: bool, tiny
     grains = [index % len(sites) for index, piece in enumerate(pieces) if len(piece) > 2]
     pieces = [piece for piece in pieces if len(piece) > 2]
     ends = np.cumsum([len(piece) for piece in pieces])[:-1]
+    areas = np.bincount(grains, [*map(_area, pieces)], len(sites))
     while tiny > 1e-13 * size.max():
         corners, labels = (_merge_periodic if periodic else _merge)(np.vstack(pieces), size, tiny)
         rings = [ring[ring != np.roll(ring, 1)].tolist() for ring in np.split(labels, ends)]
         tiling = Tiling(corners, rings, grains)
         if periodic:
             tiling = _with_matching_sides(tiling, size)
-        if len(set(tiling.grains)) == len(sites) and all(
-            _is_simple(corners[polygon]) and len(set(polygon)) == len(polygon)
-            for polygon in tiling.polygons
-        ):
-            return tiling
+        if all(_is_simple(corners[p]) and len(set(p)) == len(p) for p in tiling.polygons):
+            kept = [_area(corners[polygon]) for polygon in tiling.polygons]
+            if (
+                abs(np.bincount(tiling.grains, kept, len(sites)) - areas) < DISTORTION * areas
+            ).all():
+                return tiling
         tiny /= 10  # a very small grain would have collapsed
     raise SetupError("The seeds give a grain of no area. Move the closest seeds apart.")
 
@@ -131,6 +135,11 @@ def _with_matching_sides(tiling: Tiling, size: Floats) -> Tiling:
         polygons.append(ring)
         grains.append(grain)
     return Tiling(corners, polygons, grains, size)
+
+
+def _area(outline: Floats) -> float:
+    spokes = outline - outline[0]
+    return float(cross(spokes[:-1], spokes[1:]).sum() / 2)
 
 
 def _is_simple(outline: Floats) -> bool:

@@ -61,7 +61,8 @@ def _without_ridges(
         marked[enclosed] = longest_sides(mesh)[enclosed]
         if not marked.any():
             break
-        mesh = bisect(mesh, marked)
+        # Splitting a boundary as well would leave the same ridge in a sharp corner, only smaller.
+        mesh = bisect(mesh, marked, keep_angles=False)
     return mesh
 
 

@@ -47,8 +47,8 @@ def planar(offsets: ArrayLike) -> Lattice:
     return Lattice(np.column_stack([cos, sin, zero]), np.column_stack([-sin, cos, zero]), names)
 
 
-_BUILT_IN = {"fcc": _cubic(plane=3, direction=2), "bcc": _cubic(plane=2, direction=3)}
-LATTICES = dict(_BUILT_IN)
+BUILT_IN = {"fcc": _cubic(plane=3, direction=2), "bcc": _cubic(plane=2, direction=3)}
+LATTICES = dict(BUILT_IN)
 
 
 def register_lattice(name: str, directions: ArrayLike, normals: ArrayLike) -> None:
@@ -58,7 +58,7 @@ def register_lattice(name: str, directions: ArrayLike, normals: ArrayLike) -> No
     any length.
     """
     name = name.strip().lower()
-    if name in _BUILT_IN:
+    if name in BUILT_IN:
         raise InputError(f'The lattice "{name}" is built in; choose another name.')
     if not name[:1].isalpha():
         raise InputError(f'The name of a lattice must start with a letter, unlike "{name}".')

@@ -30,6 +30,8 @@ class Stepper:
         self.stops = stops(self.model.case)
         start = [State(0.0, 0.0, self.model.initial_arrays())]
         self.progress = progress or Progress(start, self._first_length(self.settings.tolerance))
+        # Checkpoints of release 0.1.0 have none, since it had one rate for the whole path.
+        self.progress.rate = self.progress.rate or self.stops[0].leg.rate
         self._failed_at: deque[float] = deque([-math.inf], maxlen=STALL)
         for event in self.progress.events:
             self.model.parameters[event] = 1.0
@@ -76,19 +78,26 @@ class Stepper:
     def restart(self) -> None:
         """Forget the states before a kink, through which no polynomial should be drawn."""
         self.progress.history = [self.state]
-        self.progress.length = self.settings.fixed_step or self._first_length(self._tolerance)
+        self.progress.length = self._fixed_step or self._first_length(self._tolerance)
+        if not self.progress.direction:  # late in a long hold, rounding would swallow that step
+            self.progress.length = max(self.progress.length, 1e-6 * self.state.waited)
 
     def _enter(self, stop: Place) -> None:
         """Start afresh where the strain's rate changes, in size or in sign."""
         progress, rate = self.progress, stop.leg.rate
-        slowing = min(rate / (progress.rate or rate), 1.0) if stop.direction else 0.1
-        changed = stop.direction != progress.direction or progress.rate not in (0, rate)
+        slowing = min(rate / progress.rate, 1.0) if stop.direction else 0.1
+        changed = stop.direction != progress.direction or rate != progress.rate
         progress.direction, progress.rate = stop.direction, rate
         if changed:
             self.restart()
             progress.crossed_by, self._failed_at = 0.0, deque([-math.inf], maxlen=STALL)
-            if not self.settings.fixed_step:  # the stress first relaxes at the earlier rate
+            if not self._fixed_step:  # the stress first relaxes at the earlier rate
                 progress.length = max(slowing * progress.length, 100 * SAME)
+
+    @property
+    def _fixed_step(self) -> float | None:
+        """In a hold it is only a bound: the stress relaxes over many decades of time."""
+        return self.settings.fixed_step if self.progress.direction else None
 
     @property
     def _tolerance(self) -> float:
@@ -105,7 +114,7 @@ class Stepper:
         remaining = stop.clock_of(stop) - here
         if remaining <= length * (1 + 1e-9) + SAME:
             return Step(progress.history, stop)
-        if remaining < 2 * length and not settings.fixed_step:
+        if remaining < 2 * length and not self._fixed_step:
             length = remaining / 2
         return Step(progress.history, stop.on_the_way(here + length))
 
@@ -123,7 +132,7 @@ class Stepper:
             progress.events[event] = step.gamma - progress.direction * before_end
         progress.history = [*progress.history[-2:], state]
         progress.length = _rounded(step.length * factor)
-        if fixed := self.settings.fixed_step:
+        if fixed := self._fixed_step:
             progress.length = min(fixed, GROWTH * step.length)
         if crossed:
             progress.crossed_by = 0.0
@@ -169,7 +178,7 @@ class Stepper:
 
     def _error(self, step: Step, state: State) -> float:
         """The step's estimated error over the tolerance: the worst field's, in the mean square."""
-        if len(step.history) == 1 or self.settings.fixed_step:
+        if len(step.history) == 1 or self._fixed_step:
             return 0.0
         model, sums = self.model, []
         for name in ("slip", "tau_i", "rho", "chi", "jump"):

@@ -1,0 +1,48 @@
+"""Small cases with lattices, periodic cells and holds."""
+
+from support import layers, polycrystal
+
+COPPER = {"r": 0.0106, "elastic_constants": ["168.4 GPa", "121.4 GPa", "75.4 GPa"]}
+PAIR = [[25, 40, 70], [110, 62, 15]]
+THREE_SYSTEMS = {"slip_systems": [0, 60, 120]}
+SEEDS = [[0.1, 0.3], [0.55, 0.1], [0.7, 0.65]]  # every grain crosses a side of the cell
+
+
+def _with(case, defaults, sections):
+    """Keys are set together, since many are valid only with each other."""
+    tables = [*defaults.items(), *sections.items()]
+    return case.updated({f"{n}.{key}": v for n, table in tables for key, v in table.items()})
+
+
+def pulled(*strains, **keys):
+    return {"shear": None, "tension": strains or [0.005], **keys}
+
+
+def stack(law="transfer", euler=PAIR, thickness="0.35 um", **sections):
+    """Layers of fcc copper, in shear unless `loading` says otherwise."""
+    case = layers(law, [30] * len(euler), thickness, [0.005])
+    material = {"slip_systems": "fcc", **COPPER}
+    return _with(
+        case, {"geometry": {"angles": None, "euler": euler}, "material": material}, sections
+    )
+
+
+def section(law="transfer", euler=PAIR, sides="periodic", **sections):
+    """Up to three small grains of fcc copper on a coarse mesh."""
+    defaults = {
+        "geometry": {"angles": None, "euler": euler, "seeds": SEEDS[: len(euler)]},
+        "material": {"slip_systems": "fcc", **COPPER},
+        "loading": {"sides": sides},
+        "mesh": {"scale": 2.4},
+    }
+    return _with(polycrystal(law, [0.005]), defaults, sections)
+
+
+def cell(law="transfer", **sections):
+    """Three periodic grains with three planar systems."""
+    defaults = {
+        "geometry": {"seeds": SEEDS, "angles": [12, 51, 95]},
+        "material": THREE_SYSTEMS,
+        "loading": {"sides": "periodic"},
+    }
+    return _with(polycrystal(law), defaults, sections)
