@@ -6,6 +6,7 @@ The names in `__all__` are the public API. The modules behind them are private.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from tdt_fem.runtime import probes
 from tdt_fem.runtime.errors import InputError, Interrupted, SetupError, SolverError, TdtError
 from tdt_fem.runtime.installation import needs_stack, one_blas_thread
 
@@ -59,6 +60,14 @@ _MODULES = {
     "studies.sweep.study": ["sweep"],
 }
 
+
+def _mesh_dimension(path: str, grain_tag: str | None) -> int | None:
+    from tdt_fem.readers.meshes.dimension import dimension_of
+
+    return dimension_of(path, grain_tag)
+
+
+probes.mesh_dimension = _mesh_dimension
 one_blas_thread()
 
 

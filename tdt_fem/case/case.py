@@ -55,6 +55,7 @@ class Case(Parts):
         vars(self).update(parsed, _given=given | ({"phases": phases} if phases else {}))
         vars(self).update(_presets=presets, material=presets.material(given["material"]))
         self._inherit(phases)
+        self._default("geometry", **self.geometry.found_defaults(self.loading, self.is_lattice))
         self._default("loading", sides=self.geometry.default_sides(self.loading))
         self.loading.check()
         self._fill_dependent_defaults()

@@ -16,6 +16,7 @@ from tdt_fem.case.messages import refuse
 from tdt_fem.case.quantities import AnyCase, Length, Number, OneOrMore, Positive, Whole
 from tdt_fem.case.sections import Material, Mesh, Section, Solver
 from tdt_fem.physics.tensors import COMPONENTS
+from tdt_fem.runtime import probes
 from tdt_fem.runtime.errors import InputError
 from tdt_fem.runtime.wording import counted
 
@@ -114,6 +115,10 @@ class Geometry(Section):
     def count(self, material: Material) -> int | None:
         """How many grains there are, if the keys tell."""
         return None
+
+    def found_defaults(self, loading: Loading, is_lattice: bool) -> dict[str, Any]:
+        """The keys whose defaults come from its files."""
+        return {}
 
     def default_sides(self, loading: Loading) -> str:
         return "free" if loading.tension or loading.driven else "affine"
@@ -347,3 +352,15 @@ class MeshFile(Geometry):
     path: str
     unit: Length
     grain_tag: str | None = None
+    dimension: Annotated[Whole, Field(ge=2, le=3)] = 2
+
+    @property
+    def space(self) -> Space:
+        return SOLID if self.dimension == 3 else PLANE
+
+    def found_defaults(self, loading: Loading, is_lattice: bool) -> dict[str, Any]:
+        if not is_lattice or "dimension" in self.model_fields_set:
+            return {}
+        found = probes.mesh_dimension(self.path, self.grain_tag)
+        # For a file that cannot be read, the guess that lets its fault be the one reported.
+        return {"dimension": found or (3 if loading.axis == "z" else 2)}

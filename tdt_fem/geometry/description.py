@@ -134,7 +134,7 @@ def report_lines(report: dict[str, Any]) -> list[str]:
             "{} b wide, with {} node spacings across it (cells of {} b)"
         ).format(*(figure(report[key]) for key in _RESOLUTION))
     if report["groups"]:
-        rows["edge groups"] = ", ".join(report["groups"][:12]) + (
+        rows["named groups"] = ", ".join(report["groups"][:12]) + (
             ", ..." * (len(report["groups"]) > 12)
         )
     return [

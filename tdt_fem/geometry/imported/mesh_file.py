@@ -1,8 +1,10 @@
-"""From a mesh file to the grain mesh: read, triangulate, check, scale, orient and refine."""
+"""From a mesh file to the grain mesh: read, split, check, scale, orient and refine."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,45 +13,92 @@ from tdt_fem.case.geometries import MAX_GRAINS, MeshFile
 from tdt_fem.case.messages import refuse
 from tdt_fem.geometry.grain_mesh import GrainMesh, Grains
 from tdt_fem.geometry.grains import orient
-from tdt_fem.geometry.imported.conformity import check_tiling, merge_coincident
-from tdt_fem.geometry.imported.named_edges import outline_groups
+from tdt_fem.geometry.imported.conformity import check_tiling
+from tdt_fem.geometry.imported.named_facets import outline_groups
+from tdt_fem.geometry.imported.periodic_box import joined_box
+from tdt_fem.geometry.imported.pieces import merge_coincident
+from tdt_fem.geometry.imported.solid_conformity import check_filling
 from tdt_fem.geometry.periodic import joined
-from tdt_fem.geometry.refinement import mean_grain_size, refine
+from tdt_fem.geometry.refinement import refine
 from tdt_fem.geometry.size_estimate import require_memory
-from tdt_fem.readers.faults import faults_of, require_at_most
+from tdt_fem.readers.faults import Fault, faults_of, require_at_most
+from tdt_fem.readers.meshes import tetrahedra
+from tdt_fem.readers.meshes.cell_mesh import CellMesh
+from tdt_fem.readers.meshes.file_mesh import FileMesh, Solid
 from tdt_fem.readers.meshes.formats import read_mesh
 from tdt_fem.readers.meshes.triangles import triangulate
+from tdt_fem.runtime.arrays import Ints
 from tdt_fem.runtime.progress import stage
 
 GRAIN_SIZES = (10.0, 1e8)  # in b; in copper, 2.6 nm to 26 mm
+_SOLID_REMEDY = {  # by whether the slip systems are a lattice's
+    False: 'and planar slip systems cannot deform a solid. Set material.slip_systems = "fcc" or '
+    '"bcc", without geometry.lattice or angles; or mesh a 2D section instead',
+    True: "and geometry.dimension is 2. Set it to 3, or mesh a 2D section instead",
+}
 
 
 def build(case: Case, geometry: MeshFile) -> GrainMesh:
-    """The user's mesh as linear triangles in b, with its bounding box starting at 0."""
+    """The user's mesh as linear simplices in b, with its bounding box starting at 0."""
     path = Path(geometry.path)
+    simplices, join, refined = _STEPS[case.dim]
     with faults_of(path):
         stage(f"Reading {path.name}")
         count = len(geometry.angles or geometry.euler or ()) or None
-        raw = read_mesh(path, geometry.grain_tag, count)
-        as_read = triangulate(raw)
-        require_memory(case, len(as_read.cells))
-        grain_ids, cell_grain = np.unique(as_read.grains, return_inverse=True)
-        require_at_most(len(grain_ids), MAX_GRAINS, "grains")
-        merged, number = merge_coincident(as_read, raw.notes, raw.warnings)
-        check_tiling(merged, raw.notes, raw.warnings)
-        points = merged.points - merged.points.min(axis=0)
-        mesh = GrainMesh(points, merged.cells, cell_grain, Grains(grain_ids, np.zeros(0)))
+        try:
+            raw = read_mesh(path, geometry.grain_tag, count, case.dim)
+            require_at_most(len(np.unique(raw.grains)), MAX_GRAINS, "grains")
+            cells, node_ids, number = simplices(case, raw)
+        except Solid as fault:
+            raise Fault(f"{fault}, {_SOLID_REMEDY[case.is_lattice]}") from None
+        grain_ids, cell_grain = np.unique(cells.grains, return_inverse=True)
+        points = cells.points - cells.points.min(axis=0)
+        mesh = GrainMesh(points, cells.cells, cell_grain, Grains(grain_ids, np.zeros(0)))
+        grain_size = float(mesh.volumes.sum() / len(grain_ids)) ** (1 / case.dim)
         mesh = replace(
             mesh,
-            points=points * _scale(case, geometry, mean_grain_size(mesh)),
-            groups=outline_groups(raw, mesh, as_read.node_ids, number, case.loading.driven or ()),
+            points=points * _scale(case, geometry, grain_size),
+            groups=outline_groups(raw, mesh, node_ids, number, case.loading.driven or ()),
             grains=orient(case, grain_ids, raw),
         )
     if len(grain_ids) == 1:
         raw.notes.append("All cells are in one grain, so there are no grain boundaries.")
     mesh = replace(mesh, notes=tuple(raw.notes), warnings=tuple(raw.warnings))
-    mesh = joined(mesh) if case.loading.sides == "periodic" else mesh
-    return refine(case, mesh) if case.mesh.refine else mesh
+    mesh = join(mesh) if case.loading.sides == "periodic" else mesh
+    return refined(case, mesh) if case.mesh.refine else mesh
+
+
+def _triangles(case: Case, raw: FileMesh) -> tuple[CellMesh, Ints, Ints]:
+    """The checked cells, and the ids of the file's nodes with the points that they became."""
+    is_layer = raw.corners.shape[1] == 8
+    as_read = triangulate(raw)
+    if is_layer and case.is_lattice:
+        raw.notes.append("To solve the layer as a solid instead, set geometry.dimension = 3.")
+    require_memory(case, len(as_read.cells))
+    merged, number = merge_coincident(as_read, raw.notes, raw.warnings)
+    check_tiling(merged, raw.notes, raw.warnings)
+    return merged, as_read.node_ids, number
+
+
+def _tetrahedra(case: Case, raw: FileMesh) -> tuple[CellMesh, Ints, Ints]:
+    as_read = tetrahedra.solid_cells(raw)
+    require_memory(case, tetrahedra.count_tetrahedra(as_read))
+    merged, number = merge_coincident(as_read, raw.notes, raw.warnings)
+    cells = tetrahedra.split(merged, raw.notes)
+    check_filling(cells, raw.notes, raw.warnings)
+    return cells, as_read.node_ids, number
+
+
+def refine_solid(case: Case, mesh: GrainMesh) -> GrainMesh:
+    raise refuse("mesh.refine", True, "a 3D mesh file is solved as it is; mesh it more finely")
+
+
+_STEPS: dict[
+    int, tuple[Any, Callable[[GrainMesh], GrainMesh], Callable[[Case, GrainMesh], GrainMesh]]
+] = {
+    2: (_triangles, joined, refine),
+    3: (_tetrahedra, joined_box, refine_solid),
+}
 
 
 def _scale(case: Case, geometry: MeshFile, grain_size: float) -> float:

@@ -8,19 +8,19 @@ import numpy as np
 
 from tdt_fem.readers.faults import Fault, damaged, require_at_most
 from tdt_fem.readers.ids import Index
+from tdt_fem.readers.meshes import shapes
 from tdt_fem.readers.meshes.abaqus_cards import SECTIONS, Card, read_cards, spaced, zero_filled
 from tdt_fem.readers.meshes.abaqus_sets import NO_IDS, NamedSet, Sets
 from tdt_fem.readers.meshes.file_mesh import (
-    CORNERS,
     MAX_CELLS,
     MAX_MESH_BYTES,
     NO_GRAIN,
     FileMesh,
     Source,
-    solid,
 )
 from tdt_fem.readers.meshes.grain_ids import CellSet
 from tdt_fem.readers.meshes.grain_sets import assign_grains
+from tdt_fem.readers.meshes.shapes import CORNER_COUNTS, CORNERS
 from tdt_fem.readers.number_blocks import numbers, rows, whole
 from tdt_fem.runtime.arrays import Floats, Ints, grouped
 from tdt_fem.runtime.text import read_text
@@ -31,15 +31,16 @@ MEMBERS_PER_BYTE = 2  # `generate` and sets of sets can name far more ids than t
 _PLANE = re.compile(r"(?:CPEG?|CPS|CG?AX|D?C2D|DCC2D|DCAX|AC2D|M3D|SFM3D|R3D|STRI|D?S)([34689]).*")
 _LINE = re.compile(r"(?:T[23]D|DC1D|R2D|RB[23]D)([23]).*")
 _BEAM = re.compile(r"B[23]([123]).*")
-_PRISM = re.compile(r"(?:(?:D?C|DCC|AC|Q|EC)3D|SC)(6|8|15|20|27)(?![0-9]).*")
-_SOLID = re.compile(r"(?:D?C|DCC|AC|COH|Q|EC)3D.*")
+_SOLID = re.compile(r"(?:(?:D?C|DCC|AC|Q|EC)3D|SC|CSS)(4|5|6|8|10|15|20|27)(?![0-9]).*")
+_SOLID_SHAPES = {4: shapes.TETRAHEDRON, 10: shapes.TETRAHEDRON, 5: shapes.PYRAMID}
+_SOLID_SHAPES |= {6: shapes.WEDGE, 15: shapes.WEDGE}
 _GENERATORS = {"ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy"}
 
 
 class _Block(NamedTuple):
     """Elements of one type."""
 
-    corners: int
+    shape: int
     ids: Ints
     nodes: Ints
 
@@ -53,6 +54,7 @@ def read_abaqus(source: Source) -> FileMesh:
     deck = _Deck(10_000_000 + MEMBERS_PER_BYTE * sum(len(card.body) for card in cards))
     for card in cards:
         deck.read(card)
+    source.admit([block.shape for block in deck.blocks])
     raw, sets = deck.mesh()
     assign_grains(raw, sets, source.grain_tag, source.grains)
     if any(card.keyword in ("orientation", "usermaterial") for card in cards):
@@ -69,21 +71,19 @@ def read_abaqus(source: Source) -> FileMesh:
 
 
 def _shape(kind: str) -> tuple[int, int]:
-    """The numbers of corners and of nodes of an element type."""
+    """The shape and the number of nodes of an element type."""
     if plane := _PLANE.fullmatch(kind):
         nodes = int(plane[1])
-        return 3 if nodes in (3, 6) else 4, nodes
+        return shapes.TRIANGLE if nodes in (3, 6) else shapes.QUAD, nodes
     if line := _LINE.fullmatch(kind):
-        return 2, int(line[1])
+        return shapes.LINE, int(line[1])
     if beam := _BEAM.fullmatch(kind):
-        return 2, 3 if beam[1] == "2" else 2
-    if prism := _PRISM.fullmatch(kind):
-        return 6 if prism[1] in ("6", "15") else 8, int(prism[1])
-    if _SOLID.fullmatch(kind):
-        raise solid(f"it has {kind[:20]} elements")
+        return shapes.LINE, 3 if beam[1] == "2" else 2
+    if solid := _SOLID.fullmatch(kind):
+        return _SOLID_SHAPES.get(int(solid[1]), shapes.BRICK), int(solid[1])
     raise Fault(
-        f"element type {kind[:20]!r} is not read. Keep only plane elements such as CPE3 and CPE4, "
-        "with no cohesive or user elements"
+        f"element type {kind[:20]!r} is not read. Keep only plane or solid elements such as CPE3 "
+        "and C3D8, with no cohesive or user elements"
     )
 
 
@@ -100,13 +100,13 @@ def _nodes(card: Card) -> tuple[Ints, Floats]:
 
 def _elements(card: Card) -> _Block:
     kind = "".join(card.options.get("type", "").upper().split())
-    corners, nodes = _shape(kind)
+    shape, nodes = _shape(kind)
     values, starts, _ = rows(spaced(card.body), "*Element")
     records = np.arange(0, len(values), nodes + 1)  # each may go on over several lines
     if len(values) % (nodes + 1) or not np.isin(records, starts).all():
         raise damaged(f"a {kind[:20]} element does not have its {nodes} nodes")
     table = whole(values, "*Element").reshape(-1, nodes + 1)
-    return _Block(corners, table[:, 0], table[:, 1:])
+    return _Block(shape, table[:, 0], table[:, 1:])
 
 
 class _Deck:
@@ -179,12 +179,12 @@ class _Deck:
         if self.scopes:
             scope = self.scopes[-1].title()
             raise damaged(f"*{scope} has no *End {scope}")
-        if not self.nodes or not any(block.corners > 2 for block in self.blocks):
+        if not self.nodes or not any(block.shape > shapes.LINE for block in self.blocks):
             raise Fault(
-                "it has no *Node, or no plane *Element. Export the mesh itself; if you did, the "
-                "file is truncated"
+                "it has no *Node, or no plane or solid *Element. Export the mesh itself; if you "
+                "did, the file is truncated"
             )
-        self.blocks.sort(key=lambda block: -len(CORNERS[block.corners]))  # cells, faces, lines
+        self.blocks.sort(key=lambda block: -len(CORNERS[block.shape]))  # cells, faces, lines
         elements = _Elements(self.blocks)
         node_ids, points = map(np.concatenate, zip(*self.nodes, strict=True))
         cell_ids, corners = elements.of_width(elements.width)
@@ -192,9 +192,9 @@ class _Deck:
         raw = FileMesh(node_ids, points, cell_ids, corners, np.full(len(cell_ids), NO_GRAIN))
         raw.warnings += self.warnings
         for block, start in zip(self.blocks, elements.starts, strict=False):
-            if start < len(cell_ids) and block.nodes.shape[1] > block.corners:
-                cells = start + np.arange(len(block.ids))
-                raw.further_nodes.append((cells, block.nodes[:, block.corners :]))
+            further = block.nodes[:, CORNER_COUNTS[block.shape] :]
+            if start < len(cell_ids) and further.size:
+                raw.further_nodes.append((start + np.arange(len(block.ids)), further))
         if elements.width == 8:
             raw.faces = elements.of_width(4)[1]
         self._assign_sections(raw)
@@ -260,7 +260,7 @@ class _Elements:
     """The elements of some blocks, counted through them."""
 
     def __init__(self, blocks: list[_Block]) -> None:
-        self.blocks, self.width = blocks, len(CORNERS[blocks[0].corners])
+        self.blocks, self.width = blocks, len(CORNERS[blocks[0].shape])
         self.index = Index(np.concatenate([block.ids for block in blocks]), "element")
         self.starts = np.cumsum([0, *(len(block.ids) for block in blocks)])
 
@@ -268,9 +268,9 @@ class _Elements:
         """The ids and corners of the lines (2), the plane elements (4) or the solids (8)."""
         ids, corners = [NO_IDS], [NO_IDS.reshape(0, width)]
         for block in self.blocks:
-            if len(CORNERS[block.corners]) == width:
+            if len(CORNERS[block.shape]) == width:
                 ids.append(block.ids)
-                corners.append(block.nodes[:, [0, -1] if width == 2 else CORNERS[block.corners]])
+                corners.append(block.nodes[:, [0, -1] if width == 2 else CORNERS[block.shape]])
         return np.concatenate(ids), np.concatenate(corners)
 
     def nodes_of(self, at: Ints) -> list[Ints]:

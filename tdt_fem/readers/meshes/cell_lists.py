@@ -8,32 +8,33 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from tdt_fem.readers.faults import Fault, damaged, require_at_most
-from tdt_fem.readers.meshes.file_mesh import CORNERS, MAX_CELLS, FileMesh
+from tdt_fem.readers.meshes.file_mesh import MAX_CELLS, FileMesh, Source
 from tdt_fem.readers.meshes.grain_arrays import Arrays, choose_tag, review_tags
+from tdt_fem.readers.meshes.shapes import CORNER_COUNTS, CORNERS, LINE, QUAD, TRIANGLE
 from tdt_fem.readers.number_blocks import Array, are_whole
 from tdt_fem.runtime.arrays import Floats, Ints, grouped
 from tdt_fem.runtime.wording import counted, listed
 
 
 class Cells(NamedTuple):
-    """Points, lines, plane cells, wedges and bricks, whose nodes start with their corners."""
+    """Cells of any shape, whose nodes start with their corners."""
 
     nodes: Ints  # of all cells in turn
     starts: Ints  # (cells,) in `nodes`
-    corners: Ints  # (cells,) 1, 2, 3, 4, 6 or 8
+    shapes: Ints  # (cells,)
     sizes: Ints  # (cells,) nodes
 
     @property
     def main(self) -> Ints:
         """The positions of the solid cells, or without any, of the plane ones."""
-        return np.flatnonzero(self.corners > (4 if (self.corners > 4).any() else 2))
+        return np.flatnonzero(self.shapes > (QUAD if (self.shapes > QUAD).any() else LINE))
 
     def corners_of(self, chosen: Ints, width: int) -> Ints:
         """(chosen, width), for cells whose entry in CORNERS has that width."""
         offsets = np.zeros((len(chosen), width), dtype=np.int64)
-        for count, columns in CORNERS.items():
+        for shape, columns in CORNERS.items():
             if len(columns) == width:
-                offsets[self.corners[chosen] == count] = columns
+                offsets[self.shapes[chosen] == shape] = columns
         return self.nodes[self.starts[chosen, None] + offsets]
 
 
@@ -63,19 +64,22 @@ def in_space(values: Array, width: int) -> Floats:
 
 def add_groups(raw: FileMesh, cells: Cells, tags: Array) -> None:
     """Name the line cells, and the faces of a solid mesh, by their tags."""
-    kinds = [(raw.line_sets, (2,), 2)] + [(raw.face_sets, (3, 4), 4)] * (raw.corners.shape[1] == 8)
-    for sets, corners, width in kinds:
-        chosen = np.flatnonzero(np.isin(cells.corners, corners))
+    kinds = [(raw.line_sets, (LINE,), 2), (raw.face_sets, (TRIANGLE, QUAD), 4)]
+    for sets, shapes, width in kinds[: 1 + (raw.corners.shape[1] == 8)]:
+        chosen = np.flatnonzero(np.isin(cells.shapes, shapes))
         if tags.size == len(cells.starts) and are_whole(tags[chosen]):
             parts = grouped(tags[chosen].astype(np.int64), cells.corners_of(chosen, width))
             sets.update((str(tag), part) for tag, part in parts)
 
 
-def tagged_mesh(points: Floats, cells: Cells, arrays: Arrays, grain_tag: str | None) -> FileMesh:
+def tagged_mesh(points: Floats, cells: Cells, arrays: Arrays, source: Source) -> FileMesh:
     """Nodes and cells are numbered from 0, as ParaView shows them."""
-    main = cells.main
+    source.admit(cells.shapes)
+    main, grain_tag, counts = cells.main, source.grain_tag, CORNER_COUNTS[cells.shapes]
     if not main.size:
-        raise Fault("it has no triangles or quadrilaterals. Export the plane mesh itself")
+        raise Fault(
+            "it has no triangles or quadrilaterals, nor solid cells. Export the mesh itself"
+        )
     require_at_most(len(main), MAX_CELLS, "cells")
     name = choose_tag(arrays, grain_tag)
     tags = arrays[name]()
@@ -89,15 +93,15 @@ def tagged_mesh(points: Floats, cells: Cells, arrays: Arrays, grain_tag: str | N
             f'"{name[:40]}" is {tags[bare[0]]:.0f}, which leaves {counted(len(bare), "cell")} in '
             f"no grain: {listed(bare)}. Fill them from the grains around them, or delete them"
         )
-    corners = cells.corners_of(main, len(CORNERS[cells.corners[main[0]]]))
+    corners = cells.corners_of(main, len(CORNERS[cells.shapes[main[0]]]))
     raw = FileMesh(np.arange(len(points)), points, main, corners, tags[main].astype(np.int64))
-    further = (cells.sizes - cells.corners)[main]
+    further = (cells.sizes - counts)[main]
     for count, members in grouped(further, np.arange(len(main))):
         if count:
-            first = (cells.starts + cells.corners)[main[members], None]
+            first = (cells.starts + counts)[main[members], None]
             raw.further_nodes.append((members, cells.nodes[first + np.arange(count)]))
     if corners.shape[1] == 8:
-        raw.faces = cells.corners_of(np.flatnonzero(np.isin(cells.corners, (3, 4))), 4)
+        raw.faces = cells.corners_of(np.flatnonzero(np.isin(cells.shapes, (TRIANGLE, QUAD))), 4)
     add_groups(raw, cells, tags)
     review_tags(raw, arrays, name, was_asked_for=grain_tag is not None)
     return raw

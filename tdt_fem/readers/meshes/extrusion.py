@@ -3,7 +3,7 @@
 import numpy as np
 
 from tdt_fem.readers.ids import Index
-from tdt_fem.readers.meshes.file_mesh import FileMesh, solid
+from tdt_fem.readers.meshes.file_mesh import FileMesh, Solid
 from tdt_fem.runtime.arrays import Floats, Ints
 from tdt_fem.runtime.wording import counted
 
@@ -32,7 +32,7 @@ def flatten(raw: FileMesh, at: Ints) -> Ints:
         return ids[below[nodes.find(members)]]
 
     if (moved(raw.faces) < 0).any():
-        raise solid("it has plane cells apart from its solid ones")
+        raise Solid("it has plane cells apart from its solid ones")
     raw.node_sets = {name: moved(members) for name, members in raw.node_sets.items()}
     lines = {name: moved(ends) for name, ends in raw.line_sets.items()}
     for name, corners in raw.face_sets.items():
@@ -44,7 +44,7 @@ def flatten(raw: FileMesh, at: Ints) -> Ints:
     raw.corners = raw.node_ids[lower]
     raw.notes.append(
         f"The mesh is one layer of {counted(len(at), 'solid cell')}, and was read as its section "
-        "in x and y, in plane strain."
+        "in x and y."
     )
     return lower
 
@@ -63,5 +63,5 @@ def _faces(points: Floats, at: Ints, cell_ids: Ints) -> tuple[Ints, Ints]:
         fits = (lean <= UPRIGHT * widths[left]) & (gap < UPRIGHT * (top - bottom))
         lower[left[fits]], upper[left[fits]] = under[fits], over[fits]
     if (others := cell_ids[lower[:, 0] < 0]).size:
-        raise solid(f"cell {others[0]} does not reach straight through it along z")
+        raise Solid(f"cell {others[0]} does not reach straight through it along z")
     return lower, upper

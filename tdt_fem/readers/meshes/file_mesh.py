@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tdt_fem.readers.faults import Fault
+from tdt_fem.readers.meshes.shapes import PYRAMID, TETRAHEDRON
 from tdt_fem.runtime.arrays import Floats, Ints
 from tdt_fem.runtime.text import decode
 
@@ -13,23 +15,13 @@ MAX_MESH_BYTES = 1_000_000_000  # of a file, and of what it unpacks to
 MAX_CELLS = 10_000_000
 MAX_SETS = 1_000_000
 NO_GRAIN = -1
-# By the number of a cell's corners, which of its nodes stand for them. With one corner repeated,
-# a triangle is a quadrilateral and a wedge a brick.
-CORNERS = {
-    1: [0],
-    2: [0, 1],
-    3: [0, 1, 2, 2],
-    4: [0, 1, 2, 3],
-    6: [0, 1, 2, 2, 3, 4, 5, 5],
-    8: [0, 1, 2, 3, 4, 5, 6, 7],
-}
 
 
-def solid(kind: str) -> Fault:
-    return Fault(
-        f"the mesh is 3D ({kind}). The model is plane: mesh a 2D section instead, or one layer "
-        "of bricks or wedges along z"
-    )
+class Solid(Fault):
+    """The mesh was to be a section, and is not."""
+
+    def __init__(self, evidence: str) -> None:
+        super().__init__(f"the mesh is 3D ({evidence})")
 
 
 @dataclass(frozen=True)
@@ -40,6 +32,12 @@ class Source:
     data: bytes
     grain_tag: str | None = None
     grains: int | None = None  # how many the case gives angles for
+    dimension: int = 2
+
+    def admit(self, shapes: ArrayLike) -> None:
+        """A section may come as a layer of bricks or wedges, but of no other solid cells."""
+        if self.dimension == 2 and np.isin(shapes, (TETRAHEDRON, PYRAMID)).any():
+            raise Solid("it has tetrahedra or pyramids")
 
     @property
     def text(self) -> str:
@@ -53,7 +51,7 @@ class FileMesh:
     node_ids: Ints  # (nodes,)
     points: Floats  # (nodes, 3)
     cell_ids: Ints  # (cells,) for messages
-    corners: Ints  # (cells, 4), or (cells, 8) for solids; see CORNERS
+    corners: Ints  # (cells, 4), or (cells, 8) for solids; see shapes.CORNERS
     grains: Ints  # (cells,) the user's ids, or NO_GRAIN
     # Positions of higher-order cells, with their nodes that are no corners: (n,) and (n, nodes).
     further_nodes: list[tuple[Ints, Ints]] = field(default_factory=list)

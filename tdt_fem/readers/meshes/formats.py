@@ -34,14 +34,16 @@ def _by_suffix(path: Path) -> list[Format]:
     return [one for one in FORMATS if path.suffix.lower().startswith(one.suffixes)]
 
 
-def read_mesh(path: Path, grain_tag: str | None = None, grains: int | None = None) -> FileMesh:
+def read_mesh(
+    path: Path, grain_tag: str | None = None, grains: int | None = None, dimension: int = 2
+) -> FileMesh:
     data = read_bytes(path, MAX_MESH_BYTES)
     if not data.strip():
         raise Fault("it is empty. Export the mesh again")
     if found := [one for one in FORMATS if one.mark and data.startswith(one.mark)] + _by_suffix(
         path
     ):
-        return found[0].read(Source(path, data, grain_tag, grains))
+        return found[0].read(Source(path, data, grain_tag, grains, dimension))
     known = ", ".join(f"{one.name} {one.suffixes[0]}" for one in FORMATS)
     raise Fault(f"this kind of file is not read. Give a mesh as one of {known}")
 

@@ -84,8 +84,9 @@ def review_tags(raw: FileMesh, arrays: Arrays, name: str, was_asked_for: bool) -
         )
     surfaces = of_cells("gmsh:geometrical") if name == "gmsh:physical" else None
     if surfaces is not None and len(np.unique([raw.grains, surfaces], axis=1).T) > len(ids):
+        noun = "volume" if raw.corners.shape[1] == 8 else "surface"
         raw.warnings.append(
-            f"A physical surface in {quoted} covers several geometric surfaces, and is read as one "
+            f"A physical {noun} in {quoted} covers several geometric {noun}s, and is read as one "
             'grain. Set geometry.grain_tag = "gmsh:geometrical" if each is a grain, or else '
             f"{quoted}."
         )

@@ -7,7 +7,9 @@ from tdt_fem.readers.meshes.file_mesh import FileMesh
 from tdt_fem.runtime.arrays import Ints
 from tdt_fem.runtime.wording import listed
 
-_GRAIN_STEM = re.compile(r"[^#]{0,40}grain[^#]{0,40}#.*|(face|poly|physicalsurface)#")
+_GRAIN_STEM = re.compile(
+    r"[^#]{0,40}grain[^#]{0,40}#.*|(face|poly|physicalsurface|physicalvolume)#"
+)
 _GRAIN_NUMBER = re.compile(r"grain[\W_]{0,3}([0-9]{1,15})", re.IGNORECASE)
 _NO_GRAIN = re.compile(r"(not|non|un)[\W_]?(indexed|assigned)|(void|pore|hole)s?[\W_0-9]*$")
 

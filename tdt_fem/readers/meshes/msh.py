@@ -10,32 +10,33 @@ from typing import NamedTuple
 import numpy as np
 
 from tdt_fem.readers.faults import Fault, damaged, require_at_most
+from tdt_fem.readers.meshes import shapes
 from tdt_fem.readers.meshes.file_mesh import (
-    CORNERS,
     MAX_CELLS,
     MAX_SETS,
     NO_GRAIN,
     FileMesh,
     Source,
-    solid,
 )
 from tdt_fem.readers.meshes.grain_ids import CellSet, is_grain_name
 from tdt_fem.readers.meshes.grain_sets import assign_grains
+from tdt_fem.readers.meshes.shapes import CORNER_COUNTS, CORNERS
 from tdt_fem.readers.number_blocks import Cursor, rows, whole
 from tdt_fem.runtime.arrays import Floats, Ints, grouped, ranks
 from tdt_fem.runtime.text import decode
 from tdt_fem.runtime.wording import counted, listed
 
-_NODES_BY_CORNERS = {  # corners -> element type -> nodes
-    1: {15: 1},
-    2: {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
-    3: {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
-    4: {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36, 39: 12, 40: 16, 41: 20},
-    6: {6: 6, 13: 18, 18: 15, 90: 40, 91: 75},
-    8: {5: 8, 12: 27, 17: 20, 92: 64, 93: 125},
+_NODES_BY_SHAPE = {  # shape -> element type -> nodes
+    shapes.POINT: {15: 1},
+    shapes.LINE: {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
+    shapes.TRIANGLE: {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
+    shapes.QUAD: {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36, 39: 12, 40: 16, 41: 20},
+    shapes.TETRAHEDRON: {4: 4, 11: 10, 29: 20, 30: 35, 31: 56, 32: 22, 33: 28, 137: 16},
+    shapes.PYRAMID: {7: 5, 14: 14, 19: 13, 118: 30, 119: 55},
+    shapes.WEDGE: {6: 6, 13: 18, 18: 15, 90: 40, 91: 75},
+    shapes.BRICK: {5: 8, 12: 27, 17: 20, 92: 64, 93: 125},
 }
-_SHAPES = {kind: (c, n) for c, kinds in _NODES_BY_CORNERS.items() for kind, n in kinds.items()}
-_SOLIDS = {4, 7, 11, 14, 19, 29, 30, 31, 32, 33}
+_SHAPES = {kind: (s, n) for s, kinds in _NODES_BY_SHAPE.items() for kind, n in kinds.items()}
 _NEPER = ("meshversion", "elsetorientations", "elsetcrysym")
 _NODES = ("nodes", "parametricnodes")
 _READ = ("meshformat", "physicalnames", "entities", "elements", "nsets", *_NODES, *_NEPER)
@@ -85,12 +86,13 @@ def read_msh(source: Source) -> FileMesh:
         )
         node_ids, points = _nodes_4(nodes)
         blocks = _elements_4(elements, _physicals_4(entities) if "entities" in sections else {})
+    source.admit([_SHAPES[block.kind][0] for block in blocks if len(block.ids)])
     names = _names(sections.get("physicalnames", b""))
     dim = max((block.dim for block in blocks if len(block.ids)), default=0)
     if dim < 2:
         raise Fault(
-            "it has no triangles or quadrilaterals. Mesh in 2D, and give each grain a Physical "
-            "Surface: Gmsh saves only what is in a physical group"
+            "it has no triangles or quadrilaterals, nor solid cells. Mesh it, and give each grain "
+            "a Physical Surface or Volume: Gmsh saves only what is in a physical group"
         )
     cells = [block for block in blocks if block.dim == dim and len(block.ids)]
     is_bare = not any(block.physicals for block in cells) and any(block.entity for block in cells)
@@ -193,10 +195,8 @@ def _format(sections: dict[str, bytes]) -> tuple[int, str, int]:
 
 
 def _node_count(kind: int) -> int:
-    if kind in _SOLIDS:
-        raise solid("it has tetrahedra or other solid elements")
     if kind not in _SHAPES:
-        raise Fault(f"element type {kind} is not read. Mesh with triangles or quadrilaterals")
+        raise Fault(f"element type {kind} is not read. {shapes.KNOWN}")
     return _SHAPES[kind][1]
 
 
@@ -324,7 +324,7 @@ def _elements_4(cursor: Cursor, physicals: dict[tuple[int, int], tuple[int, ...]
     blocks = []
     for _ in range(cursor.sizes(4)[0]):
         dim, entity, kind = cursor.ints(3).tolist()
-        width = 1 + _node_count(4 if dim == 3 and kind not in _SHAPES else kind)
+        width = 1 + _node_count(kind)
         table = cursor.sizes(cursor.size() * width).reshape(-1, width)
         groups = physicals.get((dim, entity), ())
         blocks.append(_Block(kind, entity, groups, table[:, 0], table[:, 1:]))
@@ -355,7 +355,7 @@ def _mesh(
             seen[key] = (count + np.arange(len(block.ids)), set())
             ids.append(block.ids)
             corners.append(block.corners)
-            if (others := block.nodes[:, _SHAPES[block.kind][0] :]).size:
+            if (others := block.nodes[:, CORNER_COUNTS[_SHAPES[block.kind][0]] :]).size:
                 further.append((seen[key][0], others))
             count += len(block.ids)
         seen[key][1].update(block.physicals)

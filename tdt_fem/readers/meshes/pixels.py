@@ -1,4 +1,4 @@
-"""Maps on a structured grid, which files give by their size alone. x runs fastest."""
+"""Maps of pixels or voxels, which files give by their size alone. x runs fastest."""
 
 import math
 from collections.abc import Sequence
@@ -7,19 +7,20 @@ import numpy as np
 
 from tdt_fem.readers.faults import Fault, damaged, require_at_most
 from tdt_fem.readers.meshes.cell_lists import Cells
-from tdt_fem.readers.meshes.file_mesh import MAX_CELLS, solid
+from tdt_fem.readers.meshes.file_mesh import MAX_CELLS, Solid
+from tdt_fem.readers.meshes.shapes import BRICK, QUAD
 from tdt_fem.runtime.arrays import Floats
 
 
-def pixel_count(shape: Sequence[int]) -> int:
-    """The cells of a grid with this many points along x, y and z, if it is a plane map."""
+def pixel_count(shape: Sequence[int], dimension: int) -> int:
+    """The cells of a grid with this many points along x, y and z."""
     if len(shape) != 3 or min(shape) < 1:
         raise damaged("the grid has no valid dimensions")
-    if min(shape) > 2:
-        raise solid(f"it has {shape[2] - 1:,} layers along z")
-    if shape[2] > 2 or min(shape[:2]) < 2:
+    if min(shape[:2]) < 2:
         raise Fault("the map does not lie in the x-y plane. Rotate it into that plane")
-    count = math.prod(size - 1 for size in shape[:2])
+    if shape[2] > 2 and dimension == 2:
+        raise Solid(f"it has {shape[2] - 1:,} layers along z")
+    count = math.prod(max(size - 1, 1) for size in shape)
     require_at_most(count, MAX_CELLS, "cells")
     return count
 
@@ -29,18 +30,20 @@ def grid_points(axes: Sequence[Floats]) -> Floats:
     return np.column_stack([x.ravel(), y.ravel(), z.ravel()])
 
 
-def grid_cells(shape: Sequence[int]) -> Cells:
-    """Quadrilaterals, or bricks where there are two planes of points."""
-    count, (row, rows, planes) = pixel_count(shape), shape
-    first = np.arange(row * rows).reshape(rows, row)[:-1, :-1].reshape(-1, 1)
-    around = (np.array([0, 1, row + 1, row]) + row * rows * np.arange(planes)[:, None]).ravel()
-    sizes = np.full(count, len(around))
-    return Cells((first + around).ravel(), np.arange(count) * len(around), sizes, sizes)
+def grid_cells(shape: Sequence[int], dimension: int) -> Cells:
+    """Quadrilaterals, or bricks where there are several planes of points."""
+    count, (row, rows, planes) = pixel_count(shape, dimension), shape
+    first = np.arange(row * rows * planes).reshape(planes, rows, row)[
+        : max(planes - 1, 1), :-1, :-1
+    ]
+    around, kind = np.array([0, 1, row + 1, row]), QUAD
+    if planes > 1:
+        around, kind = np.append(around, around + row * rows), BRICK
+    nodes, starts = (first.reshape(-1, 1) + around).ravel(), np.arange(count) * len(around)
+    return Cells(nodes, starts, np.full(count, kind), np.full(count, len(around)))
 
 
 def pixel_edges(centres: Floats) -> Floats:
     """Along one axis, the edges of pixels that are given by their centres."""
-    if len(centres) < 2:
-        raise Fault("the map does not lie in the x-y plane. Rotate it into that plane")
     padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
     return (padded[:-1] + padded[1:]) / 2

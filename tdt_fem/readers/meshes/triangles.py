@@ -1,57 +1,29 @@
 """From a file's cells to counter-clockwise linear triangles in the plane."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from tdt_fem.readers.faults import Fault, damaged
-from tdt_fem.readers.ids import Index
-from tdt_fem.readers.meshes.curved_cells import report_dropped_nodes
+from tdt_fem.readers.faults import Fault
+from tdt_fem.readers.meshes.cell_mesh import THINNEST, CellMesh, corner_points, review_cells
 from tdt_fem.readers.meshes.extrusion import flatten
-from tdt_fem.readers.meshes.file_mesh import NO_GRAIN, FileMesh, solid
+from tdt_fem.readers.meshes.file_mesh import FileMesh
 from tdt_fem.runtime.arrays import Floats, Ints, cross
 from tdt_fem.runtime.wording import counted, listed
 
 FLAT = 1e-3  # of the mesh's extent: how far z may vary
-THINNEST = 1e-8  # of a cell's longest side: its least height
 _SPLITS = np.array([[[0, 1, 2], [0, 2, 3]], [[0, 1, 3], [1, 2, 3]]])
 
 
-@dataclass
-class Triangles:
-    """In the file's length unit, and with its ids for messages."""
-
-    points: Floats  # (points, 2), from the corner of the bounding box
-    node_ids: Ints  # (points,)
-    cells: Ints  # (cells, 3)
-    cell_ids: Ints  # (cells,) the halves of a quadrilateral share one
-    grains: Ints  # (cells,)
-
-
-def triangulate(raw: FileMesh) -> Triangles:
-    at = Index(raw.node_ids, "node").find(raw.corners)
-    if (at < 0).any():
-        cell, corner = np.argwhere(at < 0)[0]
-        raise damaged(f"node {raw.corners[cell, corner]} of cell {raw.cell_ids[cell]} is missing")
-    in_cells = np.unique(at)
-    if (wild := in_cells[~(np.abs(raw.points[in_cells]) < 1e100).all(axis=1)]).size:
-        raise Fault(f"node {raw.node_ids[wild[0]]} has a coordinate that is not finite. Correct it")
+def triangulate(raw: FileMesh) -> CellMesh:
+    at = corner_points(raw)
+    nodes_in_cells = len(np.unique(at))
     if at.shape[1] == 8:
         at = flatten(raw, at)
     used, corners = np.unique(at, return_inverse=True)
     corners = corners.reshape(-1, 4)
     points = _in_plane(raw.points[used], raw.notes)
-    if (bare := raw.cell_ids[raw.grains == NO_GRAIN]).size:
-        raise Fault(
-            f"it has {counted(len(bare), 'cell')} in no grain: {listed(bare)}. Give every cell a "
-            "physical surface, element set or tag of 0 or more; or else the file is truncated"
-        )
-    if raw.further_nodes:
-        report_dropped_nodes(raw, at)
-    elif unused := len(raw.points) - len(in_cells):
-        raw.notes.append(f"Dropped {counted(unused, 'node')} that no cell uses.")
+    review_cells(raw, at, nodes_in_cells)
     cells, source = _split(points / points.max(), corners, raw)
-    return Triangles(points, raw.node_ids[used], cells, raw.cell_ids[source], raw.grains[source])
+    return CellMesh(points, raw.node_ids[used], cells, raw.cell_ids[source], raw.grains[source])
 
 
 def _in_plane(points: Floats, notes: list[str]) -> Floats:
@@ -59,7 +31,11 @@ def _in_plane(points: Floats, notes: list[str]) -> Floats:
     if extent[2] > FLAT * extent[:2].max():
         if extent[:2].min() <= FLAT * extent.max():
             raise Fault("the mesh lies in the x-z or y-z plane. Rotate it into the x-y plane")
-        raise solid(f"z varies by {extent[2]:.3g}, and x and y by up to {extent[:2].max():.3g}")
+        raise Fault(
+            f"the mesh is 3D (z varies by {extent[2]:.3g}, and x and y by up to "
+            f"{extent[:2].max():.3g}), but has only surfaces. Mesh a section in x and y, or else "
+            "the volume; in Gmsh, give each grain a Physical Volume"
+        )
     if extent[:2].max() < 1e-100:
         raise Fault("all its cells are degenerate: the nodes coincide. Save it with more digits")
     if extent[2] > 1e-9 * extent.max():

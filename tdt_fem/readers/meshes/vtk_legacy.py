@@ -10,7 +10,7 @@ import numpy as np
 from tdt_fem.readers.faults import Fault, damaged
 from tdt_fem.readers.meshes import vtk_cells as vtk
 from tdt_fem.readers.meshes.cell_lists import Cells, in_space, tagged_mesh
-from tdt_fem.readers.meshes.file_mesh import FileMesh, Source, solid
+from tdt_fem.readers.meshes.file_mesh import FileMesh, Solid, Source
 from tdt_fem.readers.meshes.pixels import grid_cells, grid_points, pixel_count, pixel_edges
 from tdt_fem.readers.number_blocks import Array, numbers, whole
 from tdt_fem.runtime.arrays import Floats, Ints, ranks
@@ -101,7 +101,7 @@ class _Contents:
 
 
 def read_vtk(source: Source) -> FileMesh:
-    data, name, grain_tag = source.data, str(source.path), source.grain_tag
+    data, name = source.data, str(source.path)
     head = _HEADER.match(data)
     if not head or head[1].lower() == b"ascii":
         data = decode(data, name).replace("\u00a0", " ").encode()
@@ -117,14 +117,14 @@ def read_vtk(source: Source) -> FileMesh:
     contents = _parse(_Stream(data, head.end(), head[1].lower() == b"binary"))
     arrays = contents.arrays.get("cell_data", {})
     if kind in _GRIDS:
-        points, cells, arrays = _grid(kind, contents, notes)
+        points, cells, arrays = _grid(kind, contents, notes, source.dimension)
     else:
         points = in_space(contents.block("points"), 3)
         cells, origin = _listed_cells(kind, contents, len(points))
         if any(len(values) != origin[-1] + 1 for values in arrays.values()):
             raise damaged("CELL_DATA does not have one value for each cell")
         arrays = {key: values[origin] for key, values in arrays.items()}
-    raw = tagged_mesh(points, cells, {key: one.view for key, one in arrays.items()}, grain_tag)
+    raw = tagged_mesh(points, cells, {key: one.view for key, one in arrays.items()}, source)
     raw.notes += notes
     return raw
 
@@ -234,16 +234,16 @@ def _listed_cells(kind: str, contents: _Contents, point_count: int) -> tuple[Cel
 
 
 def _grid(
-    kind: str, contents: _Contents, notes: list[str]
+    kind: str, contents: _Contents, notes: list[str], dimension: int
 ) -> tuple[Floats, Cells, dict[str, Array]]:
     shape = whole(contents.block("dimensions"), "DIMENSIONS").tolist()
-    pixel_count(shape)
+    pixel_count(shape, dimension)
     arrays = contents.arrays.get("cell_data", {})
     if kind == "structured_grid":
         points = in_space(contents.block("points"), 3)
         if len(points) != math.prod(shape):
             raise damaged("POINTS does not match DIMENSIONS")
-        return points, grid_cells(shape), arrays
+        return points, grid_cells(shape, dimension), arrays
     with np.errstate(all="ignore"):  # what is not finite is refused later
         if kind == "rectilinear_grid":
             axes = [contents.block(key).astype(float) for key in _AXES]
@@ -253,8 +253,9 @@ def _grid(
         if list(map(len, axes)) != shape:
             raise damaged("the coordinates do not match DIMENSIONS")
         if not arrays and (arrays := contents.arrays.get("point_data", {})):
-            if shape[2] > 1:
-                raise solid(f"it has {shape[2]} layers of points along z")
-            axes[:2] = map(pixel_edges, axes[:2])
-            notes.append("The map has its values at points, and each point became a pixel.")
-    return grid_points(axes), grid_cells(list(map(len, axes))), arrays
+            if shape[2] > 1 and dimension == 2:
+                raise Solid(f"it has {shape[2]} layers of points along z")
+            axes = [pixel_edges(axis) if len(axis) > 1 else axis for axis in axes]
+            cell = "voxel" if shape[2] > 1 else "pixel"
+            notes.append(f"The map has its values at points, and each point became a {cell}.")
+    return grid_points(axes), grid_cells(list(map(len, axes)), dimension), arrays

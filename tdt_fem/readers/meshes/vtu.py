@@ -26,8 +26,7 @@ _TYPE = re.compile(r"U?Int(8|16|32|64)|Float(32|64)")
 
 
 def read_vtu(source: Source) -> FileMesh:
-    data, name, grain_tag = source.data, str(source.path), source.grain_tag
-    root, appended = _split(data, name)
+    root, appended = _split(source.data, str(source.path))
     pieces = root.findall("UnstructuredGrid/Piece")
     if not pieces:
         raise Fault("it holds no UnstructuredGrid. Save the mesh as one .vtu file")
@@ -46,7 +45,7 @@ def read_vtu(source: Source) -> FileMesh:
             by_name.setdefault(item.get("Name", ""), []).append(item)
     readers = {key: partial(arrays.joined, items) for key, items in by_name.items()}
     cells = Cells(*map(np.concatenate, zip(*parts, strict=True)))
-    return tagged_mesh(np.concatenate(points), cells, readers, grain_tag)
+    return tagged_mesh(np.concatenate(points), cells, readers, source)
 
 
 def _split(data: bytes, name: str) -> tuple[Element, bytes]:

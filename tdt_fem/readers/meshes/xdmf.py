@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from tdt_fem.readers.faults import Fault, damaged, require_at_most
+from tdt_fem.readers.meshes import shapes
 from tdt_fem.readers.meshes.cell_lists import (
     Cells,
     add_groups,
@@ -18,7 +19,7 @@ from tdt_fem.readers.meshes.cell_lists import (
     parse_xml,
     tagged_mesh,
 )
-from tdt_fem.readers.meshes.file_mesh import MAX_MESH_BYTES, FileMesh, Source, solid
+from tdt_fem.readers.meshes.file_mesh import MAX_MESH_BYTES, FileMesh, Source
 from tdt_fem.readers.meshes.grain_arrays import choose_tag
 from tdt_fem.readers.meshes.pixels import grid_cells, grid_points
 from tdt_fem.readers.meshes.xdmf_data import data_file, dimensions, values_of
@@ -29,28 +30,32 @@ from tdt_fem.runtime.wording import counted
 
 MAX_TOPOLOGIES = 1000
 
-_SHAPES = {  # name -> code in a mixed topology, corners, nodes
-    "polyvertex": (1, 1, 1),
-    "polyline": (2, 2, 2),
-    "triangle": (4, 3, 3),
-    "quadrilateral": (5, 4, 4),
-    "edge3": (34, 2, 3),
-    "quadrilateral9": (35, 4, 9),
-    "triangle6": (36, 3, 6),
-    "quadrilateral8": (37, 4, 8),
-    "wedge": (8, 6, 6),
-    "hexahedron": (9, 8, 8),
-    "wedge15": (40, 6, 15),
-    "wedge18": (41, 6, 18),
-    "hexahedron20": (48, 8, 20),
-    "hexahedron24": (49, 8, 24),
-    "hexahedron27": (50, 8, 27),
+_SHAPES = {  # name -> code in a mixed topology, shape, nodes
+    "polyvertex": (1, shapes.POINT, 1),
+    "polyline": (2, shapes.LINE, 2),
+    "triangle": (4, shapes.TRIANGLE, 3),
+    "quadrilateral": (5, shapes.QUAD, 4),
+    "edge3": (34, shapes.LINE, 3),
+    "quadrilateral9": (35, shapes.QUAD, 9),
+    "triangle6": (36, shapes.TRIANGLE, 6),
+    "quadrilateral8": (37, shapes.QUAD, 8),
+    "tetrahedron": (6, shapes.TETRAHEDRON, 4),
+    "tetrahedron10": (38, shapes.TETRAHEDRON, 10),
+    "pyramid": (7, shapes.PYRAMID, 5),
+    "pyramid13": (39, shapes.PYRAMID, 13),
+    "wedge": (8, shapes.WEDGE, 6),
+    "wedge15": (40, shapes.WEDGE, 15),
+    "wedge18": (41, shapes.WEDGE, 18),
+    "hexahedron": (9, shapes.BRICK, 8),
+    "hexahedron20": (48, shapes.BRICK, 20),
+    "hexahedron24": (49, shapes.BRICK, 24),
+    "hexahedron27": (50, shapes.BRICK, 27),
 }
 _ALIASES = {"tri6": "triangle6", "quad8": "quadrilateral8", "quad9": "quadrilateral9"}
+_ALIASES |= {"tet10": "tetrahedron10"}
 _ALIASES |= {f"hex{nodes}": f"hexahedron{nodes}" for nodes in (20, 24, 27)}
 _GRIDS = ("2dcorectmesh", "3dcorectmesh", "2drectmesh", "3drectmesh")
-_BY_CODE = {code: (corners, nodes) for code, corners, nodes in _SHAPES.values()}
-_SOLID_CODES = {6, 7, 16, 38, 39, *range(51, 58)}
+_BY_CODE = {code: (shape, nodes) for code, shape, nodes in _SHAPES.values()}
 
 
 def data_files(path: Path, files: list[Path]) -> None:
@@ -68,9 +73,11 @@ def read_xdmf(source: Source) -> FileMesh:
         raise Fault("it holds several meshes. Save one mesh to a file")
     distinct = {_content(topology): topology for topology in topologies}  # time steps repeat one
     require_at_most(len(distinct), MAX_TOPOLOGIES, "topologies")
-    cells = {key: _cells(topology, folder) for key, topology in distinct.items()}
-    is_solid = any((one.corners > 4).any() for one in cells.values())
-    counts = {key: int((one.corners > (4 if is_solid else 2)).sum()) for key, one in cells.items()}
+    cells = {key: _cells(one, folder, source.dimension) for key, one in distinct.items()}
+    highest = max(one.shapes.max(initial=0) for one in cells.values())
+    source.admit(highest)
+    beneath = shapes.QUAD if highest > shapes.QUAD else shapes.LINE
+    counts = {key: int((one.shapes > beneath).sum()) for key, one in cells.items()}
     main = next(iter(distinct))
     found: dict[str, tuple[str, Element]] = {}
     facets = []
@@ -90,7 +97,7 @@ def read_xdmf(source: Source) -> FileMesh:
         )
     points = _points(geometries[0], distinct[topology], folder)
     readers = {name: reader for name, reader in readers.items() if found[name][0] == topology}
-    raw = tagged_mesh(points, cells[topology], readers, grain_tag)
+    raw = tagged_mesh(points, cells[topology], readers, source)
     for facet_cells, tags in facets:
         add_groups(raw, facet_cells, tags)
     return raw
@@ -130,25 +137,23 @@ def _points(geometry: Element, topology: Element, folder: Path) -> Floats:
     return grid_points(axes)
 
 
-def _cells(topology: Element, folder: Path) -> Cells:
+def _cells(topology: Element, folder: Path, dimension: int) -> Cells:
     given = _type(topology)
     kind = given.lower().replace("_", "")
     kind = _ALIASES.get(kind, kind)
     if kind in _GRIDS:
-        return grid_cells(_grid_shape(topology))
-    if kind not in _SHAPES and kind.startswith(("tet", "hex", "pyramid", "polyhedron", "3d")):
-        raise solid(f"its topology is {given[:20]}")
+        return grid_cells(_grid_shape(topology), dimension)
     if kind != "mixed" and kind not in _SHAPES:
-        raise Fault(f"topology {given[:20]!r} is not read. Mesh with triangles or quadrilaterals")
+        raise Fault(f"topology {given[:20]!r} is not read. {shapes.KNOWN}")
     nodes = whole(values_of(topology, folder), "<Topology>")
     if kind == "mixed":
         return _mixed(nodes)
-    _, corners, size = _SHAPES[kind]
+    _, shape, size = _SHAPES[kind]
     if len(nodes) % size or count_of(topology, "NodesPerElement", str(size)) != size:
         raise damaged(f"<Topology> does not hold {size} nodes for each cell")
     starts = np.arange(0, len(nodes), size)
     nodes -= count_of(topology, "BaseOffset", "0")
-    return Cells(nodes, starts, np.full(len(starts), corners), np.full(len(starts), size))
+    return Cells(nodes, starts, np.full(len(starts), shape), np.full(len(starts), size))
 
 
 def _mixed(nodes: Ints) -> Cells:
@@ -156,14 +161,12 @@ def _mixed(nodes: Ints) -> Cells:
     view, at, found = nodes.data, 0, []
     while at + 1 < len(view):
         code = view[at]
-        if code in _SOLID_CODES:
-            raise solid("it has tetrahedra or other solid cells")
         shape = _BY_CODE.get(code)
         if code in (1, 2, 3):
-            at += 1
+            at += 1  # up to QUAD, a shape's number is that of its corners
             shape = (view[at], view[at]) if view[at] in ((1,), (2,), (3, 4))[code - 1] else None
         if shape is None:
-            raise Fault(f"cell type {code} is not read. Mesh with triangles or quadrilaterals")
+            raise Fault(f"cell type {code} is not read. {shapes.KNOWN}")
         found.append((at + 1, *shape))
         at += 1 + shape[1]
     if at != len(view):
