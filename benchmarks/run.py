@@ -18,6 +18,7 @@ import tdt_fem  # first, since it sets one BLAS thread a rank
 # isort: split
 import cases
 import finite_differences
+from ebsd_maps import ebsd_maps
 
 from tdt_fem.results.drawing.style import panels
 
@@ -186,7 +187,7 @@ def convergence():
 
 
 BENCHMARKS = [bicrystal, process, cold_start, nine_grains, hundred_grains, scaling]
-BENCHMARKS += [iterative, convergence]
+BENCHMARKS += [iterative, convergence, ebsd_maps]
 
 if __name__ == "__main__":
     by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}

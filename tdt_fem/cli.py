@@ -92,10 +92,26 @@ def paper(out: Out = Path("out/paper"), overwrite: Overwrite = False, quiet: Qui
 
 
 @app.command()
-def init(template: Annotated[Template, typer.Argument(case_sensitive=False)]) -> None:
+def init(
+    template: Annotated[
+        str, typer.Argument(metavar="TEMPLATE|MAP", help=f"{', '.join(Template)}, or an EBSD map.")
+    ],
+) -> None:
     """Print a commented case file that runs as it is."""
     _rank_zero_only()
-    print(files("tdt_fem.case").joinpath(f"{template}.toml").read_text(encoding="utf-8"), end="")
+    if (name := template.lower()) in list(Template):
+        print(files("tdt_fem.case").joinpath(f"{name}.toml").read_text(encoding="utf-8"), end="")
+        return
+    if not os.path.lexists(template):
+        raise InputError(
+            f"{template} is no file, and no template: those are {', '.join(Template)}."
+        )
+    from tdt_fem.studies.map_case import case_for_map
+
+    text, notes = case_for_map(Path(template))
+    print(text, end="")
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
 
 
 @app.command()

@@ -19,6 +19,7 @@ from tdt_fem.case.presets import Presets
 from tdt_fem.case.quantities import TEMPERATURES, to_si
 from tdt_fem.case.sections import Material, Unchangeable, is_path
 from tdt_fem.physics.kinetics import ROOM_TEMPERATURE
+from tdt_fem.physics.lattices import FROM_MAP
 from tdt_fem.physics.laws import LAWS
 from tdt_fem.runtime.errors import InputError
 
@@ -53,7 +54,7 @@ class Case(Parts):
         phases = {n: one.model_dump(exclude_unset=True) for n, one in parsed.pop("phases").items()}
         given = {name: part.model_dump(exclude_unset=True) for name, part in parsed.items()}
         vars(self).update(parsed, _given=given | ({"phases": phases} if phases else {}))
-        vars(self).update(_presets=presets, material=presets.material(given["material"]))
+        vars(self).update(_presets=presets, material=presets.material(self._over_presets()))
         self._inherit(phases)
         self._default("geometry", **self.geometry.found_defaults(self.loading, self.is_lattice))
         self._default("loading", sides=self.geometry.default_sides(self.loading))
@@ -62,11 +63,21 @@ class Case(Parts):
         self._inherit(phases)
         check(self)
 
+    def _over_presets(self) -> dict[str, Any]:
+        """The keys given in [material], and under them a map's lattices."""
+        return ({"slip_systems": FROM_MAP} if self.geometry.is_map else {}) | self._given[
+            "material"
+        ]
+
+    def preset_lattice(self, phase: str) -> str | None:
+        """That of a phase's preset, for a map that does not tell its own."""
+        preset = self.phases.get(phase, self.material).preset
+        material = self._presets.material({"preset": preset})
+        return material.slip_systems if material.is_lattice else None
+
     def _inherit(self, phases: dict[str, dict[str, Any]]) -> None:
         vars(self)["phases"] = {
-            name: _with_theta(
-                self._presets.phase(name, own, self._given["material"], self.material)
-            )
+            name: _with_theta(self._presets.phase(name, own, self._over_presets(), self.material))
             for name, own in phases.items()
         }
 

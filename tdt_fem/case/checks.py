@@ -12,7 +12,7 @@ from tdt_fem.case.parts import Parts
 from tdt_fem.case.sections import MAX_STOPS, Interface, Material
 from tdt_fem.physics import kinetics, lengths
 from tdt_fem.physics.defect_energy import DEFECT_ENERGIES
-from tdt_fem.physics.lattices import LATTICES
+from tdt_fem.physics.lattices import FROM_MAP, LATTICES
 from tdt_fem.physics.laws import LAWS
 from tdt_fem.runtime.errors import InputError
 
@@ -24,6 +24,9 @@ def check(case: Parts) -> None:
     _check_names(case)
     _check_phases(case)
     for section, material in _named_materials(case):
+        if material.slip_systems == FROM_MAP and not case.geometry.is_map:
+            remedy = 'only geometry.kind = "ebsd" brings lattices; name one, such as "fcc"'
+            raise refuse(f"{section}.slip_systems", FROM_MAP, remedy)
         _check_material(section, material)
     _check_interface(case)
     case.geometry.check(case.material, case.loading, case.mesh, case.solver)
@@ -116,7 +119,7 @@ def _check_phases(case: Parts) -> None:
 
 def _check_material(section: str, material: Material) -> None:
     key, systems = f"{section}.slip_systems", material.slip_systems
-    if material.is_lattice and systems not in LATTICES:
+    if material.is_lattice and systems not in (*LATTICES, FROM_MAP):
         raise InputError(
             f"{key} = {shown(systems)}: unknown lattice; {nearest(systems, LATTICES)} One of your "
             "own has to be registered first, in the same Python script."

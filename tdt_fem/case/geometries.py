@@ -96,6 +96,7 @@ class Geometry(Section):
     grain_word: ClassVar[str] = "grain"
     sources: ClassVar[tuple[str, ...]] = ("angles", "euler", "orientations", "seed")  # rivals
     files: ClassVar[tuple[str, ...]] = ("orientations",)  # keys that hold paths
+    is_map: ClassVar[bool] = False  # its phases bring their lattices, and its y runs down
 
     kind: str
     angles: Angles | None = None

@@ -1,5 +1,11 @@
 """The class of each geometry.kind."""
 
+from tdt_fem.case.ebsd_map import EbsdMap
 from tdt_fem.case.geometries import Geometry, Layers, MeshFile, Voronoi
 
-GEOMETRIES: dict[str, type[Geometry]] = {"layers": Layers, "voronoi": Voronoi, "file": MeshFile}
+GEOMETRIES: dict[str, type[Geometry]] = {
+    "layers": Layers,
+    "voronoi": Voronoi,
+    "file": MeshFile,
+    "ebsd": EbsdMap,
+}

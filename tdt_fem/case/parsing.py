@@ -142,7 +142,7 @@ def _elsewhere(key: str) -> str | None:
 
 def _explain(section: str, fault: Any) -> str:
     field, *within = (part for part in fault["loc"] if not str(part).startswith(TAG))
-    values = "three" if field in ("euler", "elastic_constants") else "two"
+    values = {"euler": "three", "elastic_constants": "three", "crop": "four"}.get(field, "two")
     key = f"{section}.{field}" + "".join(f"[{index}]" for index in within)
     if fault["type"] == "missing" and not within:
         return f"{key} is missing: add a line such as {field} = {_EXAMPLES[field]}."

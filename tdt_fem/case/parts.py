@@ -51,7 +51,7 @@ class Parts:
     @property
     def systems(self) -> int:
         """The most slip systems that a grain may have."""
-        return max(len(material.lattice.names) for material in self.materials)
+        return max(material.system_count for material in self.materials)
 
     @property
     def free(self) -> tuple[str, ...]:

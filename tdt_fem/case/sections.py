@@ -31,7 +31,7 @@ from tdt_fem.case.quantities import (
     to_si,
 )
 from tdt_fem.physics.kinetics import T_P
-from tdt_fem.physics.lattices import LATTICES, Lattice, planar
+from tdt_fem.physics.lattices import FROM_MAP, LATTICES, Lattice, planar
 from tdt_fem.runtime.errors import InputError
 
 MAX_PLANAR_SYSTEMS = 6
@@ -118,6 +118,11 @@ class Material(Section):
     @property
     def is_lattice(self) -> bool:
         return isinstance(self.slip_systems, str)
+
+    @property
+    def system_count(self) -> int:
+        """Known before a map is read, since fcc and bcc have equally many."""
+        return len((LATTICES["fcc"] if self.slip_systems == FROM_MAP else self.lattice).names)
 
     @property
     def lattice(self) -> Lattice:

@@ -41,6 +41,7 @@ class Domain:
         self.grains, self.point_count, self.is_periodic, self.has_thin_cells = from_root(
             comm, lambda: (root.grains, len(root.points), root.is_periodic, root.has_thin_cells)
         )
+        self.origin = from_root(comm, lambda: 0.0 if root.origin is None else root.origin)
         self.driven_facets, self.nominal_size = from_root(
             comm, lambda: (driven_edges(root, case.loading), nominal_area(root, case.loading))
         )

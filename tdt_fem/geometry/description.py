@@ -62,6 +62,7 @@ def describe(case: Case, mesh: GrainMesh) -> dict[str, Any]:
         ],
         **resolution,
         **outline,
+        **mesh.facts,
     }
 
 

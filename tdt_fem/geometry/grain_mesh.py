@@ -16,6 +16,7 @@ class Grains:
     angles: Floats  # degrees, for planar systems
     euler: Floats | None = None  # (grains, 3) Bunge's degrees, for a lattice
     phases: tuple[str, ...] = ()  # empty where the case has none
+    lattices: tuple[str, ...] = ()  # from a map; "" for a grain whose material names its own
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class GrainMesh:
     warnings: tuple[str, ...] = ()  # what was met on reading that puts the result in doubt
     periodic_corners: Floats | None = None  # `corners`, where they do not follow from `points`
     period: Floats | None = None  # of a periodic mesh that is not cut to its box
+    origin: Floats | None = None  # added to the positions in results, to lay them over a map
+    facts: dict[str, Any] = field(default_factory=dict)  # of its source, for `check`
 
     @property
     def dim(self) -> int:

@@ -1,5 +1,6 @@
 """Each grain's orientation and phase, and the crystals that follow from them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,11 +28,20 @@ class Generated:
     warnings: list[str] = field(default_factory=list)
 
 
-def orient(case: Case, ids: Ints, source: Any, random_angles: Floats | None = None) -> Grains:
-    """From the case, a table, a seed or the mesh file. Remarks are added to `source`."""
+def orient(
+    case: Case,
+    ids: Ints,
+    source: Any,
+    random_angles: Floats | None = None,
+    phases: Sequence[str] = (),
+) -> Grains:
+    """From the case, a table, a seed or the mesh file. Remarks are added to `source`.
+
+    `phases` are those of the geometry itself, which give way to any others.
+    """
     geometry = case.geometry
     geometry.check_lists(len(ids), f" ({listed(ids)})")
-    phases = list(geometry.phases or ())
+    named = list(geometry.phases or ())
     listed_values = geometry.angles if geometry.euler is None else geometry.euler
     values = None if listed_values is None else np.array(listed_values, dtype=float)
     table_keys = (
@@ -44,11 +54,18 @@ def orient(case: Case, ids: Ints, source: Any, random_angles: Floats | None = No
         from tdt_fem.geometry.orientation_files import from_files  # SciPy is slow to import
 
         if found := from_files(case, source, ids):
-            values, phases = found[0], phases or found[1]
+            values, named = found[0], named or found[1]
     if values is None:
         assert geometry.seed is not None
         values = _random(case, len(ids), geometry.seed, random_angles)
-    names = _phase_names(case, ids, phases, source)
+    return with_orientations(case, ids, values, named if any(named) else list(phases), source)
+
+
+def with_orientations(
+    case: Case, ids: Ints, values: Floats, phases: list[str], source: Any
+) -> Grains:
+    """`values` are planar angles or Bunge's."""
+    geometry, names = case.geometry, _phase_names(case, ids, phases, source)
     if case.is_lattice:
         return Grains(ids, np.zeros(len(ids)), values, names)
     if values.ndim > 1:
@@ -100,8 +117,16 @@ def _phase_names(case: Case, ids: Ints, given: list[str], source: Any) -> tuple[
 
 def materials_of(case: Case, grains: Grains) -> tuple[list[Material], Ints]:
     """The materials in use, and each grain's place among them."""
-    names, index = np.unique(grains.phases or [""] * len(grains.ids), return_inverse=True)
-    return [case.phases.get(str(name), case.material) for name in names], index
+    blank = [""] * len(grains.ids)
+    own = list(zip(grains.phases or blank, grains.lattices or blank, strict=True))
+    places = {kind: place for place, kind in enumerate(sorted(set(own)))}
+    materials = [
+        case.phases.get(name, case.material).model_copy(
+            update={"slip_systems": lattice} if lattice else {}
+        )
+        for name, lattice in places
+    ]
+    return materials, np.array([places[kind] for kind in own])
 
 
 def grain_sizes(case: Case, mesh: GrainMesh) -> Floats:

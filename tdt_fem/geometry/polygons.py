@@ -83,8 +83,8 @@ def _edges(tiling: Tiling) -> tuple[list[Edge], list[tuple[Edge, Edge]]]:
     """The edges between two grains, and each edge of a far periodic side with its twin."""
     owners: dict[Any, tuple[Edge, int]] = {}
     between, twins = [], []
-    for polygon, grain in zip(tiling.polygons, tiling.grains, strict=True):
-        for edge in pairwise([*polygon, polygon[0]]):
+    for polygon, grain in enumerate(tiling.grains):
+        for edge in (edge for loop in tiling.loops(polygon) for edge in pairwise([*loop, loop[0]])):
             ends = tiling.corners[list(edge)]
             is_far = (ends == tiling.period).all(axis=0)
             key = frozenset(map(tuple, np.where(is_far, 0, ends).tolist()))
@@ -115,13 +115,17 @@ def _mesh(tiling: Tiling, grains: Grains, sizing: Sizing) -> GrainMesh:
         for tag, (x, y) in enumerate(corners / unit, start=1):
             geo.addPoint(x, y, 0, tag=tag)
         lines: dict[Edge, int] = {}
-        for surface, polygon in enumerate(polygons, start=1):
+
+        def curve_loop(polygon: list[int]) -> int:
             loop = []
             for start, end in pairwise([*polygon, polygon[0]]):
                 if (end, start) not in lines:
                     lines[start, end] = geo.addLine(start + 1, end + 1)
                 loop.append(-lines[end, start] if (end, start) in lines else lines[start, end])
-            geo.addPlaneSurface([geo.addCurveLoop(loop)], tag=surface)
+            return int(geo.addCurveLoop(loop))
+
+        for index in range(len(polygons)):
+            geo.addPlaneSurface([curve_loop(loop) for loop in tiling.loops(index)], tag=index + 1)
         reach = (sizing.largest - sizing.first) / (sizing.growth or math.inf)
         images = [
             geo.addLine(*(geo.addPoint(x, y, 0) for x, y in ends / unit))

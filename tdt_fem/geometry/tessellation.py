@@ -1,6 +1,6 @@
 """Voronoi cells as polygons that tile a box. In a periodic box, a grain may be in pieces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise, product
 from typing import Any
 
@@ -21,6 +21,10 @@ class Tiling:
     polygons: list[list[int]]  # each one's corners, anticlockwise
     grains: list[int]  # of each polygon
     period: Floats | None = None  # opposite sides then have their corners at the same heights
+    holes: dict[int, list[list[int]]] = field(default_factory=dict)  # by polygon, clockwise
+
+    def loops(self, polygon: int) -> list[list[int]]:
+        return [self.polygons[polygon], *self.holes.get(polygon, ())]
 
 
 def relaxed(sites: Floats, size: Floats, aspect: Floats, periodic: bool) -> Floats:

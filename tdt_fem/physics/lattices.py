@@ -10,6 +10,7 @@ from tdt_fem.runtime.arrays import Floats
 from tdt_fem.runtime.errors import InputError
 
 MAX_SYSTEMS = 48
+FROM_MAP = "map"  # in place of a name: fcc or bcc, as a map has it for each phase
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ def register_lattice(name: str, directions: ArrayLike, normals: ArrayLike) -> No
     any length.
     """
     name = name.strip().lower()
-    if name in BUILT_IN:
+    if name in (*BUILT_IN, FROM_MAP):
         raise InputError(f'The lattice "{name}" is built in; choose another name.')
     if not name[:1].isalpha():
         raise InputError(f'The name of a lattice must start with a letter, unlike "{name}".')

@@ -217,6 +217,7 @@ class Recorder:
             "final": self.rows[-1] if self.rows else {},
             "x_max": max((row["x_max"] for row in self.rows), default=0.0),
             "dimension": domain.dim,
+            **({"y_runs_down": True} if self.case.geometry.is_map else {}),
             "loading": self.case.loading.mode,
             "component": self.case.loading.component,
             "free": list(self.case.free),

@@ -32,10 +32,10 @@ def reading(folder: Path) -> Iterator[None]:
 def write_mesh(folder: Path, mesh: GrainMesh) -> None:
     arrays: dict[str, Any] = {name: getattr(mesh, name) for name in MESH_ARRAYS}
     arrays |= {"euler": mesh.grains.euler, "periodic_corners": mesh.periodic_corners}
-    arrays["period"] = mesh.period
+    arrays |= {"period": mesh.period, "origin": mesh.origin}
     arrays |= {f"group_{index}": edges for index, edges in enumerate(mesh.groups.values())}
     texts: dict[str, Any] = {"group_names": mesh.groups, "phases": mesh.grains.phases}
-    texts |= {"notes": mesh.notes, "warnings": mesh.warnings}
+    texts |= {"notes": mesh.notes, "warnings": mesh.warnings, "lattices": mesh.grains.lattices}
     arrays |= {name: np.array(list(lines), dtype=str) for name, lines in texts.items()}
     (folder / CHECKPOINT).mkdir(exist_ok=True)
     with replacing(folder / CHECKPOINT / _MESH) as file:
@@ -45,10 +45,11 @@ def write_mesh(folder: Path, mesh: GrainMesh) -> None:
 def read_mesh(folder: Path) -> GrainMesh:
     with reading(folder), np.load(folder / CHECKPOINT / _MESH) as stored:
         points, cells, cell_grain, ids, angles = (stored[name] for name in MESH_ARRAYS)
-        phases, notes, warnings = (
-            tuple(map(str, stored.get(name, ()))) for name in ("phases", "notes", "warnings")
+        phases, lattices, notes, warnings = (
+            tuple(map(str, stored.get(name, ())))
+            for name in ("phases", "lattices", "notes", "warnings")
         )
-        grains = Grains(ids, angles, stored.get("euler"), phases)
+        grains = Grains(ids, angles, stored.get("euler"), phases, lattices)
         groups = {str(n): stored[f"group_{i}"] for i, n in enumerate(stored["group_names"])}
-        periodic = {name: stored.get(name) for name in ("periodic_corners", "period")}
-        return GrainMesh(points, cells, cell_grain, grains, groups, notes, warnings, **periodic)
+        others = {name: stored.get(name) for name in ("periodic_corners", "period", "origin")}
+        return GrainMesh(points, cells, cell_grain, grains, groups, notes, warnings, **others)

@@ -51,5 +51,6 @@ def worst_place(model: Model, at_nodes: Floats) -> str:
     if found:
         where = "at the boundary between grains {} and {}".format(*min(found)[1])
     micron = model.case.material.b * 1e6
+    point = (point + domain.origin) * (1, -1) if model.case.geometry.is_map else point
     axes = zip(("xyz"[axis] for axis in domain.space.axes), point, strict=True)
     return f"{where} ({', '.join(f'{axis} = {x * micron:.4g} µm' for axis, x in axes)})"

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from tdt_fem.results.drawing.colours import Scale, scale_for
 from tdt_fem.results.drawing.legs import frame_label
+from tdt_fem.results.drawing.measured_map import count_y_downwards
 from tdt_fem.results.drawing.options import View
 from tdt_fem.results.drawing.plan import stroke
 from tdt_fem.results.drawing.quantities import Quantity
@@ -52,6 +53,8 @@ def maps(
             with _framed(inches, view.dpi) as (ax, bar):
                 raster = next(rasters) if name in in_bulk else grey
                 ax.imshow(raster, extent=section.bounds, interpolation="none", aspect="auto")
+                if run.summary.get("y_runs_down"):
+                    count_y_downwards(ax)
                 _draw_lines(ax, section, quantity, values[name], scales[name])
                 zero = quantity.scale == "numbers" and np.abs(values[name]).max() <= quantity.noise
                 title = f"{quantity.title}\n{'zero everywhere ' if zero else ''}at {when}"

@@ -15,6 +15,7 @@ from tdt_fem.case.case import Case
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.results.drawing.colours import ANGLES
 from tdt_fem.results.drawing.ipf import draw_key, ipf_colours, usual_axis
+from tdt_fem.results.drawing.measured_map import count_y_downwards, draw_measured
 from tdt_fem.results.drawing.plan import Plan, stroke
 from tdt_fem.results.drawing.style import BLUE, RED, styled_figure
 from tdt_fem.runtime.wording import counted
@@ -22,6 +23,7 @@ from tdt_fem.runtime.wording import counted
 Panel = Callable[[Any], None]
 ZOOM = 15  # how far the zoom reaches into each grain, in depths of the first cell
 MOST_LAYER_LABELS = 20
+MOST_MAP_LABELS = 40  # more would hide the small grains, which are to be compared with the map
 
 
 def specimen_figure(case: Case, mesh: GrainMesh, dpi: float) -> Figure:
@@ -56,20 +58,24 @@ def _micron(case: Case) -> float:
 def _section_panels(case: Case, mesh: GrainMesh) -> list[Panel]:
     micron = _micron(case)
     ids = mesh.grain_ids[mesh.cell_grain]
-    plan = Plan(mesh.corners * micron, ids, mesh.boundary_corners * micron)
+    origin = 0 if mesh.origin is None else mesh.origin
+    plan = Plan((mesh.corners + origin) * micron, ids, (mesh.boundary_corners + origin) * micron)
     facet = _typical_facet(mesh) if len(mesh.boundary_sizes) else None
 
     def frame(ax: Any) -> None:
         ax.set(xlim=plan.bounds[:2], ylim=plan.bounds[2:], aspect="equal")
         ax.set(xlabel="x (µm)", ylabel="y (µm)")
         ax.spines[:].set_visible(False)
+        if case.geometry.is_map:
+            count_y_downwards(ax)
         stroke(ax, plan.outline, 0.8)
         stroke(ax, plan.segments, plan.line_width / 5)
 
     def grains(ax: Any) -> None:
         plan.fill(ax, _grain_colours(ax, case, mesh))
         frame(ax)
-        plan.label(ax)
+        if not case.geometry.is_map or len(mesh.grain_ids) <= MOST_MAP_LABELS:
+            plan.label(ax)
 
     def cells(ax: Any) -> None:
         width = float(np.clip(20 / np.sqrt(len(mesh.cells)), 0.08, 0.4))
@@ -79,7 +85,8 @@ def _section_panels(case: Case, mesh: GrainMesh) -> list[Panel]:
         if facet is not None:
             ax.plot(*plan.segments[facet].mean(axis=0), "o", color=RED, mfc="none", ms=14, mew=1.5)
 
-    return [grains, cells, *([] if facet is None else [partial(_zoom, mesh, plan, facet, micron)])]
+    zoom = [] if facet is None else [partial(_zoom, mesh, plan, facet, micron)]
+    return [*[partial(draw_measured, case)] * case.geometry.is_map, grains, cells, *zoom]
 
 
 def _typical_facet(mesh: GrainMesh) -> int:

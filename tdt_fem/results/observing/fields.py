@@ -27,7 +27,7 @@ def bulk_fields(now: Snapshot) -> Grid:
     by_grain = {"angle": grains.angles} if grains.euler is None else {"euler": grains.euler}
     by_grain = {"grain": grains.ids} | by_grain | ({"phase": model.phase} if grains.phases else {})
     by_cell = {name: values[now.grains] for name, values in by_grain.items()}
-    return Grid.of_cells(domain.node_positions() * micron, fields, by_cell)
+    return Grid.of_cells((domain.node_positions() + domain.origin) * micron, fields, by_cell)
 
 
 def boundary_fields(now: Snapshot) -> Grid:
@@ -38,7 +38,9 @@ def boundary_fields(now: Snapshot) -> Grid:
     fields["state"] = state["activity"].max(axis=1).astype(int)[points]
     plus, minus = now.domain.grains.ids[boundary.grains[points[:, 0]]].T
     by_facet = {"grain_plus": plus, "grain_minus": minus}
-    return Grid.of_cells(boundary.positions[points] * micron, fields, by_facet)
+    return Grid.of_cells(
+        (boundary.positions[points] + now.domain.origin) * micron, fields, by_facet
+    )
 
 
 def system_names(model: Model) -> list[str]:

@@ -1,0 +1,1 @@
+"""From an EBSD map to its grains, and to their mesh."""

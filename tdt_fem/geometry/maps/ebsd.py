@@ -1,0 +1,120 @@
+"""From an EBSD map to the grain mesh: read, find the grains, smooth their boundaries and mesh."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from tdt_fem.case.case import Case
+from tdt_fem.case.ebsd_map import EbsdMap
+from tdt_fem.geometry.grain_mesh import GrainMesh, Grains
+from tdt_fem.geometry.grains import Generated, orient, with_orientations
+from tdt_fem.geometry.imported.mesh_file import GRAIN_SIZES
+from tdt_fem.geometry.maps import frames, phases
+from tdt_fem.geometry.maps.chains import trace
+from tdt_fem.geometry.maps.measured import Measured, read_measured
+from tdt_fem.geometry.maps.report import map_facts, map_remarks
+from tdt_fem.geometry.maps.segmentation import Segments, find_grains
+from tdt_fem.geometry.maps.smoothing import smoothed
+from tdt_fem.geometry.polygons import mesh_polygons
+from tdt_fem.geometry.size_estimate import require_memory
+from tdt_fem.geometry.sizing import Sizing, plane_sizing
+from tdt_fem.geometry.thin_cells import sliced
+from tdt_fem.geometry.voronoi import MANY_CELLS
+from tdt_fem.physics.orientations import bunge_angles
+from tdt_fem.runtime.arrays import Floats
+from tdt_fem.runtime.errors import InputError
+from tdt_fem.runtime.progress import stage, warn
+
+
+def build(case: Case, geometry: EbsdMap) -> GrainMesh:
+    measured = read_measured(geometry, case.material)
+    scan, raster, micron = measured.scan, measured.raster, case.material.b * 1e6
+    segments = find_grains(measured, geometry.misorientation, geometry.min_points)
+    sizing = _sizing(case, measured, segments)
+    estimate = partial(estimate_cells, measured=measured, segments=segments)
+    try:
+        require_memory(case, cells := estimate(case), estimate)
+    except InputError as error:
+        raise InputError(f"{error} geometry.crop takes a part of the map.") from None
+    if cells > MANY_CELLS:
+        warn(f"Meshing about {cells:,.0f} cells. That takes minutes, and solving takes hours.")
+
+    stage("Smoothing the grain boundaries")
+    step = float(max(raster.step, raster.cell[1]))
+    chains = trace(segments.filled, raster.cell / step)
+    tiling = smoothed(chains, np.bincount(segments.filled.ravel()) * raster.cell.prod() / step**2)
+
+    frame, facts = measured.frame, map_facts(measured, segments)
+    fcc = [number for number, phase in scan.phases.items() if phase.lattice[0] != "bcc"]
+    twins = frames.straight_twins(
+        chains, segments.turns, segments.phase, np.isin(segments.phase, fcc)
+    )
+    of_frame, note, doubts = frames.frame_report(frame, geometry.frame is not None, twins)
+    notes, warnings = map_remarks(measured.path.name, facts, geometry.min_points)
+    euler = bunge_angles(Rotation.from_matrix(frames.to_mesh(frame) @ segments.turns))
+    grains = _grains(case, measured, segments, euler)
+
+    stage("Meshing")
+    mesh = mesh_polygons(replace(tiling, corners=tiling.corners * step / micron), grains, sizing)
+    mesh = replace(
+        mesh,
+        notes=(*notes, note, *scan.notes),
+        warnings=(*scan.warnings, *warnings, *doubts),
+        origin=np.array([raster.corner[0], -raster.corner[1] - raster.size[1]]) / micron,
+        facts={"map": facts | of_frame},
+    )
+    stage("Slicing the cells at the boundaries")
+    return sliced(mesh, sizing)
+
+
+def _grains(case: Case, measured: Measured, segments: Segments, euler: Floats) -> Grains:
+    scan, geometry, ids = measured.scan, case.geometry, np.arange(1, len(euler) + 1)
+    source = Generated(notes=scan.notes, warnings=scan.warnings)
+    own = [scan.phases[number] for number in segments.phase.tolist()]
+    present = list(dict.fromkeys(own))
+    spelt = {phase: phases.case_name(case, phase, present) for phase in present}
+    names = [spelt[phase] for phase in own]
+    if key := next((key for key in geometry.sources if getattr(geometry, key) is not None), None):
+        scan.notes.append(f"geometry.{key} replaces the map's orientations.")
+        grains = orient(case, ids, source, phases=names)
+    else:
+        geometry.check_lists(len(ids))
+        grains = with_orientations(case, ids, euler, list(geometry.phases or names), source)
+    scan.notes += phases.material_notes(case, list(spelt.values()))
+    pairs = list(zip(grains.phases or names, own, strict=True))
+    lattices = {pair: phases.lattice_of(case, *pair, scan) for pair in dict.fromkeys(pairs)}
+    return replace(
+        grains,
+        phases=grains.phases or tuple(names),
+        lattices=tuple(map(lattices.__getitem__, pairs)),
+    )
+
+
+def _sizing(case: Case, measured: Measured, segments: Segments) -> Sizing:
+    size = math.sqrt(measured.raster.size.prod() / len(segments.points))
+    if not GRAIN_SIZES[0] <= (in_b := size / case.material.b / 1e6) <= GRAIN_SIZES[1]:
+        raise InputError(
+            f"{measured.path}: its grains are {size:.3g} µm across, and must be between "
+            f"{GRAIN_SIZES[0]:g} b and {GRAIN_SIZES[1]:g} b. Export it with positions in µm."
+        )
+    return plane_sizing(case, in_b)
+
+
+def estimate_cells(case: Case, measured: Measured, segments: Segments) -> float:
+    """As if each grain were a strip along its boundaries."""
+    grains, cell = segments.filled, measured.raster.cell / case.material.b / 1e6
+    sizing, lengths = _sizing(case, measured, segments), np.zeros(len(segments.points))
+    for one, other, edge in ((grains[:, :-1], grains[:, 1:], 1), (grains[:-1], grains[1:], 0)):
+        sides = np.append(one[one != other], other[one != other])
+        lengths += (
+            np.bincount(sides, minlength=len(lengths)) * cell[edge] * math.pi / 4
+        )  # no stairs
+    areas = np.bincount(grains.ravel()) * cell.prod()
+    if not lengths.any():
+        return 4 / math.sqrt(3) * float(areas.sum()) / sizing.largest**2
+    depths = np.linspace(0.025, 0.975, 20)[:, None] * areas / lengths
+    cells = 4 / math.sqrt(3) * float((areas / sizing.at(depths) ** 2).mean(axis=0).sum())
+    return 1.2 * (cells + sizing.slice_cells(float(lengths.sum()))) + 10 * len(areas)

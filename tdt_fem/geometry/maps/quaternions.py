@@ -1,0 +1,95 @@
+"""Orientations of cubic crystals by the million, as unit quaternions with the scalar last."""
+
+from functools import cache
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from tdt_fem.physics.orientations import cubic_symmetries
+from tdt_fem.runtime.arrays import Floats, Ints, grouped
+
+BATCH = 50_000  # keeps what is worked on in the cache, and the memory small
+BENT, SAMPLE = 30, 60  # degrees between two points of a grain, and points
+_INVERSE = np.array([-1, -1, -1, 1])
+
+
+def batches(count: int) -> list[slice]:
+    return [slice(start, start + BATCH) for start in range(0, count, BATCH)]
+
+
+def from_euler(radians: Floats) -> Floats:
+    first, tilt, last = radians.T / 2
+    sin, cos, total, gap = np.sin(tilt), np.cos(tilt), first + last, first - last
+    parts = sin * np.cos(gap), sin * np.sin(gap), cos * np.sin(total), cos * np.cos(total)
+    return np.column_stack(parts)
+
+
+def _product(first: Floats, second: Floats) -> Floats:
+    (a, b, c, d), (x, y, z, w) = first.T, second.T
+    vector = (
+        d * x + a * w + b * z - c * y,
+        d * y + b * w + c * x - a * z,
+        d * z + c * w + a * y - b * x,
+    )
+    return np.column_stack([*vector, d * w - a * x - b * y - c * z])
+
+
+@cache
+def _symmetries() -> Floats:
+    turns = Rotation.from_matrix(cubic_symmetries()).as_quat()
+    return np.vstack([turns, -turns])
+
+
+def nearest_equivalents(these: Floats, references: Floats) -> Floats:
+    """Of each crystal's 24 descriptions, the one closest to its reference."""
+    found = these.copy()
+    far = np.flatnonzero(_cosines(these, references) < np.cos(np.pi / 8))  # within 45°, it is this
+    between = _product(these[far] * _INVERSE, references[far])
+    found[far] = _product(these[far], _symmetries()[(between @ _symmetries().T).argmax(axis=1)])
+    return found
+
+
+def _cosines(first: Floats, second: Floats) -> Floats:
+    return np.einsum("ij,ij->i", first, second)
+
+
+def _angles(first: Floats, second: Floats) -> Floats:
+    return np.degrees(2 * np.arccos(np.minimum(_cosines(first, second), 1)))
+
+
+def disorientations(first: Floats, second: Floats) -> Floats:
+    """In degrees."""
+    return _angles(nearest_equivalents(first, second), second)
+
+
+def means(these: Floats, groups: Ints, starts: Floats) -> tuple[Floats, Floats]:
+    """Each group's mean, and its members' mean angle from that in degrees.
+
+    A member's description depends on the mean, so that is found by passes from one of them.
+    """
+    found, angles = _averaged(these, groups, starts)
+    bent = np.flatnonzero(np.isin(groups, np.unique(groups[angles > BENT])))
+    for group, members in grouped(groups[bent], bent):
+        found[group] = _most_central(these[members])
+    for _ in range(2):
+        found, angles = _averaged(these, groups, found)
+    return found, np.bincount(groups, angles) / np.bincount(groups)
+
+
+def _averaged(these: Floats, groups: Ints, references: Floats) -> tuple[Floats, Floats]:
+    """And the angle of each from its group's reference."""
+    sums, angles = np.zeros_like(references), np.empty(len(these))
+    for part in batches(len(these)):
+        own = references[groups[part]]
+        near = nearest_equivalents(these[part], own)
+        angles[part] = _angles(near, own)
+        for total, values in zip(sums.T, near.T, strict=True):
+            np.add.at(total, groups[part], values)
+    return sums / np.linalg.norm(sums, axis=1, keepdims=True), angles
+
+
+def _most_central(these: Floats) -> Floats:
+    """Of a sample. From the edge of a bent grain, the far side would get other descriptions."""
+    few = these[np.random.default_rng(0).integers(len(these), size=SAMPLE)]
+    angles = disorientations(few.repeat(SAMPLE, axis=0), np.tile(few, (SAMPLE, 1)))
+    return few[(angles**2).reshape(SAMPLE, SAMPLE).sum(axis=1).argmin()]

@@ -1,0 +1,1 @@
+"""EBSD maps, as the instruments write them."""
