@@ -1,0 +1,1 @@
+"""Measured stress–strain curves, as testing machines and spreadsheets write them."""

@@ -1,0 +1,39 @@
+"""What a user may say about a file, in place of the reader's guesses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from tdt_fem.runtime.errors import argument
+
+
+@dataclass(frozen=True)
+class Options:
+    measure: str | None = None
+    strain_column: str | int | None = None
+    stress_column: str | int | None = None
+    strain_unit: str | None = None
+    stress_unit: str | None = None
+    area: str | None = None
+    gauge_length: str | None = None
+    modulus: str | None = None
+    last_row: int | None = None
+    block: int | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    are_keys: bool = False  # of a case file, rather than flags or arguments
+
+    def spelt(self, name: str, value: Any = None) -> str:
+        """An option as this user writes it."""
+        if not self.are_keys:
+            return argument(name, f'"{value}"' if " " in str(value) and _in_shell() else value)
+        if value is None:
+            return name
+        return f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {value}"
+
+    def given(self, name: str) -> str:
+        return self.spelt(name, getattr(self, name))
+
+
+def _in_shell() -> bool:
+    return argument("a").startswith("--")
