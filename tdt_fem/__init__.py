@@ -15,11 +15,14 @@ if TYPE_CHECKING:
     from tdt_fem.physics.defect_energy import DefectEnergy, register_defect_energy
     from tdt_fem.physics.lattices import register_lattice
     from tdt_fem.physics.laws import BoundaryLaw, BoundaryPoint, Response, register_law
+    from tdt_fem.readers.curves.curve import read_curve
     from tdt_fem.results.loading import load
     from tdt_fem.results.result import Result
     from tdt_fem.results.sweep_result import Sweep
     from tdt_fem.simulation import run
     from tdt_fem.studies.checking import check, preview
+    from tdt_fem.studies.fit.result import Fit
+    from tdt_fem.studies.fit.study import fit
     from tdt_fem.studies.sweep.study import sweep
 
 __version__ = "0.1.0"
@@ -28,6 +31,7 @@ __all__ = [
     "BoundaryPoint",
     "Case",
     "DefectEnergy",
+    "Fit",
     "InputError",
     "Interrupted",
     "Response",
@@ -37,8 +41,10 @@ __all__ = [
     "Sweep",
     "TdtError",
     "check",
+    "fit",
     "load",
     "preview",
+    "read_curve",
     "register_defect_energy",
     "register_lattice",
     "register_law",
@@ -52,11 +58,14 @@ _MODULES = {
     "physics.defect_energy": ["DefectEnergy", "register_defect_energy"],
     "physics.lattices": ["register_lattice"],
     "physics.laws": ["BoundaryLaw", "BoundaryPoint", "Response", "register_law"],
+    "readers.curves.curve": ["read_curve"],
     "results.loading": ["load"],
     "results.result": ["Result"],
     "results.sweep_result": ["Sweep"],
     "simulation": ["run"],
     "studies.checking": ["check", "preview"],
+    "studies.fit.result": ["Fit"],
+    "studies.fit.study": ["fit"],
     "studies.sweep.study": ["sweep"],
 }
 

@@ -33,12 +33,14 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in material.k0=0.5."),
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Runs at a time. The default is one a core.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 
 
 class Template(StrEnum):
     bicrystal = "bicrystal"
     polycrystal = "polycrystal"
+    fit = "fit"
 
 
 def _version(wanted: bool) -> None:
@@ -187,9 +189,7 @@ def sweep(
     ],
     out: Out,
     settings: Settings = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, help="Runs at a time. The default is one a core.")
-    ] = None,
+    jobs: Jobs = None,
     quiet: Quiet = False,
 ) -> None:
     """Run a case once for each value, and write one table and one overlay plot."""
@@ -199,6 +199,103 @@ def sweep(
     varied = {key: typed_values(text) for key, text in _assignments(vary, "--vary").items()}
     if failure := run_sweep(case, _changes(settings), varied, out, jobs, quiet)[1]:
         raise failure
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+# What overrides the curve reader's guesses.
+Measure = Annotated[str | None, _option("true|engineering", "Which stress and strain these are.")]
+Column = Annotated[str | None, _option("NAME", "The column's name, or its number from 1.")]
+StrainUnit = Annotated[str | None, _option("UNIT", "fraction or %, or a travel's, such as mm.")]
+StressUnit = Annotated[str | None, _option("UNIT", "Such as MPa, or a force's, such as kN.")]
+Area = Annotated[str | None, _option("SIZE", "The specimen's section, as in 7.3mm2.")]
+GaugeLength = Annotated[str | None, _option("LENGTH", "What a travel is over, as in 30mm.")]
+Modulus = Annotated[str | None, _option("STRESS", "The elastic slope to expect, as in 200GPa.")]
+LastRow = Annotated[int | None, _option("N", "The last row of data whose strain is valid.")]
+Block = Annotated[int | None, _option("N", "Which table to read, if the file has several.")]
+Separator = Annotated[str | None, _option("MARK", "Between cells: a character, tab or space.")]
+Decimal = Annotated[str | None, _option("point|comma", "The decimal mark.")]
+Encoding = Annotated[str | None, _option("NAME", "Of the text, as in cp1250.")]
+
+
+def _reading(context: typer.Context) -> dict[str, Any]:
+    from tdt_fem.case.fitting import Reading
+
+    return {name: context.params[name] for name in Reading.model_fields}
+
+
+@app.command()
+def curve(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A measured curve, as text.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print it all as JSON.")] = False,
+    picture: Annotated[Path | None, _option("FILE", "Draw it, as PNG, PDF or SVG.")] = None,
+    measure: Measure = None,
+    strain_column: Column = None,
+    stress_column: Column = None,
+    strain_unit: StrainUnit = None,
+    stress_unit: StressUnit = None,
+    area: Area = None,
+    gauge_length: GaugeLength = None,
+    modulus: Modulus = None,
+    last_row: LastRow = None,
+    block: Block = None,
+    separator: Separator = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Show how a measured stress-strain curve is read."""
+    from tdt_fem.runtime.progress import warn
+
+    _rank_zero_only()
+    measured = tdt_fem.read_curve(file, **_reading(context))
+    if picture:
+        from tdt_fem.studies.fit.drawing import draw_curve
+
+        draw_curve(measured, picture)
+    print(json.dumps(measured.to_dict()) if as_json else measured)
+    for text in measured.warnings:
+        warn(text)
+
+
+@app.command()
+def fit(
+    context: typer.Context,
+    case: CaseFile,
+    out: Out,
+    data: Annotated[Path | None, _option("FILE", "A curve, in place of the case's own.")] = None,
+    vary: Annotated[list[str] | None, _option("KEY", "A key to fit. Repeat it for more.")] = None,
+    range: Annotated[str | None, _option("LOW,HIGH", "The strains to fit, as fractions.")] = None,
+    correct_slope: Annotated[
+        bool, typer.Option("--correct-slope", help="Take the machine's give out; needs --modulus.")
+    ] = False,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+    measure: Measure = None,
+    strain_column: Column = None,
+    stress_column: Column = None,
+    strain_unit: StrainUnit = None,
+    stress_unit: StressUnit = None,
+    area: Area = None,
+    gauge_length: GaugeLength = None,
+    modulus: Modulus = None,
+    last_row: LastRow = None,
+    block: Block = None,
+    separator: Separator = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Adjust keys of a case to measured curves. The same command resumes."""
+    keys = [key for text in vary for key in text.split(",")] if vary else None
+    options = _reading(context) | {"jobs": jobs, "overwrite": overwrite, "quiet": quiet}
+    options |= {"range": range and range.split(","), "correct_slope": correct_slope or None}
+    result = tdt_fem.fit(_read_case(case, settings), data, keys, out, **options)
+    if not quiet:
+        print(f"{result}\nThe fitted case and its plot are in {out}.")
 
 
 @app.command()

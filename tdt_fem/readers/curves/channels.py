@@ -132,7 +132,9 @@ def _unit(role: str, column: Column, options: Options) -> Unit:
         if not unit or unit.kind not in kinds:
             raise Fault(f"{options.given(key)}: give {choices}")
         return unit
-    if column.unit and (column.unit.kind in kinds or (role, column.unit.kind) == ("strain", "ratio")):
+    if column.unit and (
+        column.unit.kind in kinds or (role, column.unit.kind) == ("strain", "ratio")
+    ):
         return column.unit
     largest = np.nanmax(abs(column.values))
     if column.unit or column.strange_unit:

@@ -137,4 +137,6 @@ def _read(path: Path, options: Options) -> Curve:
 def _is_backwards(strain: Floats) -> bool:
     """Whether the rows run from the largest strain down to about none."""
     size = abs(strain)
-    return bool(size[0] > 0.9 * size.max() and size[-1] < 0.5 * size[0] and np.median(np.diff(size)) < 0)
+    return bool(
+        size[0] > 0.9 * size.max() and size[-1] < 0.5 * size[0] and np.median(np.diff(size)) < 0
+    )

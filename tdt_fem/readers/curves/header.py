@@ -106,7 +106,9 @@ def size_of(sheet: Sheet, what: str, options: Options) -> float | None:
         return find(what, "length")
     if area := find("area", "area"):
         return area
-    thickness, width, diameter = (find(name, "length") for name in ("thickness", "width", "diameter"))
+    thickness, width, diameter = (
+        find(name, "length") for name in ("thickness", "width", "diameter")
+    )
     if diameter and not (thickness or width):
         return math.pi / 4 * diameter**2
     return thickness * width if thickness and width and not diameter else None
@@ -123,7 +125,9 @@ def _entries(sheet: Sheet) -> list[tuple[str, float, Unit]]:
             texts += [" ".join(cells) for cells in zip(*heads, row, strict=True)]
     entries = []
     for text in texts:
-        match = re.fullmatch(r"(.*[^\W\d].*?)[\s:=]+([0-9][0-9.,]*(?:[eE][+-]?\d+)?)\s*(\D*2?)", text)
+        match = re.fullmatch(
+            r"(.*[^\W\d].*?)[\s:=]+([0-9][0-9.,]*(?:[eE][+-]?\d+)?)\s*(\D*2?)", text
+        )
         if match:
             name, unit = split_unit(match[1].rstrip(" :="))
             value = to_number(match[2], sheet.decimal)

@@ -137,9 +137,7 @@ def _separator(lines: list[str], options: Options) -> str:
 
     scores = {separator: score(separator) for separator in SEPARATORS.values()}
     # Spaces and commas also stand within cells, so the others need only come close.
-    return next(
-        s for s in scores if scores[s] >= max(scores.values()) * (1 if s in ", " else 0.7)
-    )
+    return next(s for s in scores if scores[s] >= max(scores.values()) * (1 if s in ", " else 0.7))
 
 
 def _blocks(lines: list[str], separator: str) -> list[dict[int, list[str]]]:

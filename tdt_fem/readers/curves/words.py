@@ -29,10 +29,7 @@ _PATTERNS = {
     "diameter": r"diamet|durchmesser|диаметр|直径",
     "final": r"final|after|\bbreak|fracture|bruch|rupture|reduction|\bend\b|inner|innen|wall|wand",
 }
-_COMPILED = {
-    meaning: re.compile(plain(pattern))
-    for meaning, pattern in _PATTERNS.items()
-}
+_COMPILED = {meaning: re.compile(plain(pattern)) for meaning, pattern in _PATTERNS.items()}
 
 
 def says(text: str, meaning: str) -> bool:

@@ -100,8 +100,12 @@ def tasks_for(
 def _case(base: Case | str | Path, changes: dict[str, Any]) -> Case:
     if isinstance(base, str | os.PathLike):
         return Case.from_file(base, changes)
-    case = as_case(base).updated(changes)
-    geometry = case.to_dict()["geometry"]  # its files must be found from any folder
+    return with_absolute_paths(as_case(base).updated(changes))
+
+
+def with_absolute_paths(case: Case) -> Case:
+    """So that its files are found from any folder."""
+    geometry = case.to_dict()["geometry"]
     files = {f"geometry.{k}": str(Path(geometry[k]).absolute()) for k in FILE_KEYS if k in geometry}
     return case.updated(files) if files else case
 

@@ -1,6 +1,5 @@
 """A sweep from its values to its table and its plot."""
 
-import os
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from pathlib import Path
@@ -17,7 +16,7 @@ from tdt_fem.runtime.launch import launched_ranks
 from tdt_fem.runtime.progress import Reporter, warn
 from tdt_fem.runtime.wording import counted
 from tdt_fem.studies.sweep.grid import Task, Values, given_values, place, tasks_for
-from tdt_fem.studies.sweep.workers import solve_all
+from tdt_fem.studies.sweep.workers import cores, solve_all
 
 
 def sweep(
@@ -60,7 +59,6 @@ def run_sweep(
         raise InputError(asked[0].message)
     for member in (task.member for task in tasks if not task.case):
         warn(f"{member.label} is left out: {member.message}")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with Reporter(quiet) as reporter:
         if out is None:
             for member in asked:
@@ -69,7 +67,7 @@ def run_sweep(
             result = Sweep(asked, None)
         else:
             with locked(folder := Path(out).absolute()):
-                result = _sweep_into(folder, tasks, jobs or cores or 1, reporter)
+                result = _sweep_into(folder, tasks, jobs or cores(), reporter)
             reporter.say(
                 f"The table and the plot are {Path(out, TABLE)} and {Path(out, PLOT)}.png."
             )

@@ -3,6 +3,7 @@
 The processes share the form cache, whose lock lets only the first of them compile.
 """
 
+import os
 import signal
 import subprocess
 import tempfile
@@ -22,6 +23,10 @@ from tdt_fem.results.sweep_folder import Member
 from tdt_fem.runtime.errors import InputError, Interrupted, TdtError, either, wording_environment
 from tdt_fem.runtime.processes import child_environment, python_command
 from tdt_fem.studies.sweep.grid import Task
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def solve_all(tasks: list[Task], jobs: int, done: Callable[[Member], None]) -> None:

@@ -1,0 +1,1 @@
+"""Adjusts the keys of a case to measured curves."""
