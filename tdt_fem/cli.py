@@ -291,7 +291,8 @@ def fit(
 ) -> None:
     """Adjust keys of a case to measured curves. The same command resumes."""
     keys = [key for text in vary for key in text.split(",")] if vary else None
-    options = _reading(context) | {"jobs": jobs, "overwrite": overwrite, "quiet": quiet}
+    options = _reading(context)
+    options.update(jobs=jobs, overwrite=overwrite, quiet=quiet)
     options |= {"range": range and range.split(","), "correct_slope": correct_slope or None}
     result = tdt_fem.fit(_read_case(case, settings), data, keys, out, **options)
     if not quiet:

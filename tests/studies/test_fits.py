@@ -199,7 +199,7 @@ def test_what_the_data_leave_open_is_a_warning():
     assert "do not depend on interface.rho_y0" in found.warnings[0]
     found = fit((STRAIN, exact(K_rho=20)), case=with_fit(bounds={BOTH[0]: [80, 100]}))
     assert found.values[BOTH[0]] == pytest.approx(80)
-    assert ["at its bound" in found.warnings[0], "% off" in found.warnings[1]] == [True, True]
+    assert found.converged and re.search("at its bound.*% off", " ".join(found.warnings))
     assert "taken as true" in fit(data, measure=None).warnings[0]
 
 

@@ -12,6 +12,7 @@ from tdt_fem.readers.curves.header import columns_of
 from tdt_fem.readers.curves.options import Options
 from tdt_fem.readers.curves.sheet import FEWEST_ROWS, read_sheet
 from tdt_fem.readers.curves.units import quantity
+from tdt_fem.readers.curves.words import says
 from tdt_fem.readers.faults import Fault, faults_of
 from tdt_fem.runtime.arrays import Floats
 from tdt_fem.runtime.errors import InputError
@@ -98,6 +99,8 @@ def _read(path: Path, options: Options) -> Curve:
         raise Fault(f"columns {x.column} and {y.column} hold no curve: too few rows differ")
     if len(gaps := np.delete(lines, rows)):
         doubts.append(f"rows that lack a strain or a stress are left out: line {listed(gaps)}")
+    if says(x.column.name, "plastic"):
+        doubts.append(f"column {x.column} is a plastic strain, but is taken as the total strain")
     if _is_backwards(strain[rows]):
         rows = rows[::-1]
         doubts.append("the strain falls from the first row on, so the rows are taken backwards")

@@ -66,7 +66,9 @@ def columns_of(sheet: Sheet) -> list[Column]:
             is_word = says(bracket[1], "true") or says(bracket[1], "engineering")
             stated = "" if is_word else bracket[1]
         unit = unit_of("%") if sheet.in_percent[index] else unit
-        columns.append(Column(index + 1, name, unit, sheet.values[:, index], stated * (not unit)))
+        columns.append(
+            Column(int(index) + 1, name, unit, sheet.values[:, index], stated * (not unit))
+        )
     return columns
 
 

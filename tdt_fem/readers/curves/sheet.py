@@ -19,6 +19,7 @@ MAX_BYTES, MAX_LINES, MAX_LINE = 100_000_000, 1_000_000, 20_000
 FEWEST_ROWS = 3
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _SIGN, _POWER = r"[+\-−–]?", r"(?:[eEdD][+\-−]?[0-9]+)?"
 _GAP = "[ '’\u00a0\u202f\u2009]"
 
@@ -48,6 +49,10 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
+def _is_cell(cell: str) -> bool:
+    return is_number(cell) or bool(_MISSING.fullmatch(cell))
+
+
 def to_number(cell: str, decimal: str) -> float:
     if not _WITH[decimal].fullmatch(cell):
         return np.nan
@@ -72,7 +77,7 @@ def uncommented(line: str) -> str:
 
 
 def read_sheet(path: Path, options: Options) -> Sheet:
-    lines = _text(path, options).split("\n")
+    lines = _text(path, options).translate(_FULL_WIDTH).split("\n")
     require_at_most(len(lines), MAX_LINES, "lines")
     require_at_most(max(map(len, lines)), MAX_LINE, "characters in a line")
     separator = _separator(lines, options)
@@ -149,7 +154,8 @@ def _blocks(lines: list[str], separator: str) -> list[dict[int, list[str]]]:
         numbers = sum(map(is_number, cells))
         if _COMMENT.match(line) and not _MISSING.fullmatch(cells[0] if numbers else "word"):
             numbers = 0
-        if numbers >= 2 and not line.lstrip().startswith(("# ", "//")):
+        has_gaps = numbers == 1 < len(cells) and all(map(_is_cell, cells))
+        if (numbers >= 2 or has_gaps) and not line.lstrip().startswith(("# ", "//")):
             if interrupted:
                 blocks.append({})
             blocks[-1][number], interrupted = cells, False
@@ -173,7 +179,7 @@ def _trimmed(block: dict[int, list[str]]) -> dict[int, list[str]]:
 
     def is_text(cells: list[str]) -> bool:
         pairs = zip(cells, usual, strict=False)
-        return any(n and not is_number(c) and not _MISSING.fullmatch(c) for c, n in pairs)
+        return any(n and not _is_cell(c) for c, n in pairs)
 
     while rows and is_text(rows[0][1]):
         rows.pop(0)

@@ -39,7 +39,7 @@ def end_of_strain(strain: Floats, stress: Floats) -> tuple[int, str]:
         around = abs(np.concatenate([steps[max(row - 5, 0) : row], steps[row + 1 : row + 6]]))
         is_late = stress[: row + 1].max() > 0.3 * peak and row >= 5
         if is_late and abs(steps[row]) > 20 * np.quantile(around, 0.7):
-            ends.append((row + 1, "the strain leaps"))
+            ends.append((int(row) + 1, "the strain leaps"))
             break
 
     # A strain that stands still while the stress goes on rising has reached its gauge's end.

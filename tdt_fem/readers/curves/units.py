@@ -10,7 +10,7 @@ from tdt_fem.runtime.text import NUMBER, parse_number
 
 _LBF, _KGF, _INCH = 4.4482216152605, 9.80665, 25.4
 _PSI = _LBF / _INCH**2
-_FACTORS = {
+_FACTORS: dict[str, dict[str, float]] = {
     "stress": {
         "mpa n/mm2 nmm-2 n/mm/mm mn/m2 мпа н/мм2": 1,
         "gpa kn/mm2 гпа": 1e3,

@@ -17,6 +17,7 @@ _PATTERNS = {
     "aside": r"transvers|lateral|\bquer|width|breite|diamet|radial|poisson|\brate\b|geschwindig"
     r"|plasti|modul|humid|feucht|command|\bsoll|set ?point|error|\bstd\b|deviation|energ|\btime\b",
     "extensometer": r"extensomet|standard ?(travel|weg)|\bstrain\b|dehnung|feinweg|clip|video",
+    "plastic": r"plasti",
     "true": r"\btrue|\bwahr|vraie?\b|verdade|\bver[ao]\b|\breal\b|\blog|hencky|cauchy|истин|真",
     "engineering": r"\beng|nominal|\btechn|\bnenn|conven[tcz]|ingenier|услов|公称|工程",
     "area": r"\barea\b|cross ?section|querschnitt|\bsection\b|seccion|sezione|secao|flache"

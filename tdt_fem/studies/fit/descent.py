@@ -17,7 +17,7 @@ ANCHOR = 1e-4
 
 def gain(before: Floats, after: Floats) -> float:
     """The root of the fall in the mean square. Near the best fit, it is how far the curves move."""
-    return float(max(before @ before - after @ after, 0) ** 0.5)
+    return float(np.sqrt(max(float(before @ before - after @ after), 0)))
 
 
 @dataclass

@@ -11,7 +11,7 @@ from tdt_fem.readers.curves.signals import direction
 from tdt_fem.results.drawing.options import Destination
 from tdt_fem.results.drawing.style import RED, line_style, row_of_axes, styled_figure
 from tdt_fem.runtime.errors import InputError, argument
-from tdt_fem.studies.fit.result import Comparison
+from tdt_fem.studies.fit.comparison import Comparison
 
 MOST_MARKS = 400
 

@@ -8,25 +8,10 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from tdt_fem.case.case import Case
-from tdt_fem.runtime.arrays import Floats
+from tdt_fem.studies.fit.comparison import Comparison
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass
-class Comparison:
-    """A measured curve beside the fitted case, in true strain and MPa, the first leg positive."""
-
-    label: str
-    case: Case
-    strain: Floats
-    stress_MPa: Floats
-    used: Any  # whether each row was fitted
-    misfit: Floats  # relative, of the rows that were
-    rms: float
-    model_strain: Floats
-    model_stress_MPa: Floats
 
 
 @dataclass(repr=False)

@@ -17,16 +17,15 @@ from tdt_fem.runtime.launch import launched_ranks
 from tdt_fem.runtime.progress import Reporter, warn
 from tdt_fem.studies.fit import folder as stored
 from tdt_fem.studies.fit import uncertainty
+from tdt_fem.studies.fit.comparison import compared
 from tdt_fem.studies.fit.measured import path_through, path_to
 from tdt_fem.studies.fit.parameters import Parameter, changes_for, parameters_of
-from tdt_fem.studies.fit.result import Comparison, Fit
+from tdt_fem.studies.fit.result import Fit
 from tdt_fem.studies.fit.search import Found, Search
-from tdt_fem.studies.fit.targets import CurveTarget, Target, by_target, targets_of
+from tdt_fem.studies.fit.targets import CurveTarget, Target, targets_of
 from tdt_fem.studies.fit.trials import Trials, digest
 from tdt_fem.studies.sweep.grid import with_absolute_paths
 from tdt_fem.studies.sweep.workers import cores
-
-POOR = 0.1  # a curve's misfit from which the model cannot be said to describe it
 
 
 def fit(
@@ -127,7 +126,7 @@ def _result(
         warnings.append(
             f"The fit has not converged, so these may not be the best values. {remedy}."
         )
-    curves, slopes = _compared(targets, search.cases(point.x), found, warnings)
+    curves, slopes = compared(targets, search.cases(point.x), found.responses, warnings)
     warnings += dict.fromkeys(text for one in found.responses for text in one.warnings)
     changes = changes_for(parameters, point.x)
     has_effect = np.linalg.norm(point.slopes, axis=0) >= uncertainty.NO_EFFECT
@@ -148,34 +147,6 @@ def _result(
         {"solved": trials.solved, "failed": len(trials.failures), "reused": trials.reused},
         warnings=warnings,
     )
-
-
-def _compared(
-    targets: Sequence[Target], cases: list[Case], found: Found, warnings: list[str]
-) -> tuple[list[Comparison], list[dict[str, Any]]]:
-    """Each target beside the runs of the user's own case. Doubts are added to `warnings`."""
-    curves, slopes = [], []
-    parts = zip(
-        targets, by_target(targets, cases), by_target(targets, found.responses), strict=True
-    )
-    for target, (case, *_), responses in parts:
-        stresses = [one.at(run.distance) for one, run in zip(responses, target.runs, strict=True)]
-        misfit = target.misfits(stresses)
-        if (rms := float(np.sqrt(target.shares @ misfit**2))) > POOR:
-            warnings.append(f"{target.label}: the fitted case is still {rms:.0%} off.")
-        if not isinstance(target, CurveTarget):
-            slope, fitted = float(target.values[0]), float(target.predicted(stresses)[0])
-            slopes.append({"label": target.label, "slope": slope, "fitted": fitted})
-            continue
-        one, real = target.measured, responses[0]
-        if doubt := one.curve.slope_doubt(real.modulus):
-            warnings.append(f"{doubt} Check the case's moduli, and see range and correct_slope.")
-        dense = np.union1d(real.distance, np.linspace(0, real.distance[-1], 400))
-        model = np.interp(dense, real.distance, real.strain), real.at(dense)
-        curves.append(
-            Comparison(target.label, case, one.strain, one.stress, one.used, misfit, rms, *model)
-        )
-    return curves, slopes
 
 
 def _covering(case: Case, targets: Sequence[Target]) -> Case:
