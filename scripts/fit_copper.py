@@ -19,16 +19,14 @@ CURVES = [
 ]
 SLOPES = {0.002: 110, 0.05: 164}  # MPa √µm, by plastic strain
 SIZES = ["12 um", "87 um"]  # the range that both studies cover
-# Where the search starts: a fit of a uniform-strain model with a Taylor factor of 3.06.
+# Where the search starts: a fit of a uniform-strain model with a Taylor factor of 2.72.
 START = {
-    "pinning_temperature": "50700 K",
-    "K_rho": 58,
-    "K_chi": 950,
-    "chi_0": 0.229,
-    "chi_init": 0.194,
-    "rho_init": 8.4e-5,
-    "boundary_sources": 0.10,
-    "boundary_storage": 2.3,
+    "pinning_temperature": "44100 K",
+    "K_rho": 75,
+    "K_chi": 1240,
+    "chi_init": 0.213,
+    "boundary_sources": 0.143,
+    "boundary_storage": 3.18,
 }
 ASSUMED = {
     "slip_systems": "fcc",
@@ -36,6 +34,9 @@ ASSUMED = {
     "shear_modulus": "48 GPa",
     "temperature": "298 K",
     "r": 0.0106,
+    # The paper's, since these curves leave them open.
+    "chi_0": 0.25,
+    "rho_init": 6.25e-5,
 }
 
 

@@ -73,8 +73,23 @@ FILES = {
         "latin-1",
         "engineering",
     ),
+    "Zwick in French": (
+        '"Section",12.5,"mm²"\n"L0 - course standard",40,"mm"\n"Capteur de force",""\n'
+        '"Temps","Traverse absolue","Course standard","Force standard"\n"s","mm","mm","N"\n' + RAW,
+        "latin-1",
+        "engineering",
+    ),
+    "a header on each page": (
+        "".join(
+            f"\nData Acquisition\t\tTime:\t{page}\ts\nTime\tLoad\tStrain\tStress\ns\tkN\t%\tMPa\n"
+            + "".join(GERMAN.splitlines(keepends=True)[page : page + 50])
+            for page in (0, 50, 100)
+        ),
+        "ascii",
+        "engineering",
+    ),
     "sizes in words": (
-        "Area: 12.5 mm^2\nGauge length (mm) = 40\nFinal gauge length (mm) = 44\n"
+        "Area: 12.5 mm^2\nGauge length (mm) = 40\nLength: 90 mm\nFinal gauge length (mm) = 44\n"
         "Position (mm),Load (N)\n" + table(900 + GAUGE * STRAIN, AREA * STRESS),
         "ascii",
         "engineering",

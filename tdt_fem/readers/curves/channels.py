@@ -93,7 +93,8 @@ def _guessed(role: str, columns: list[Column], options: Options) -> Column:
         kinds.reverse()
     found = next(filter(None, ([c for c in live if c.kind == kind] for kind in kinds)), [])
     if len(found) > 1 and found[0].kind == "length":
-        found = [column for column in found if says(column.name, "extensometer")] or found
+        gauges = [column for column in found if says(column.name, "extensometer")]
+        found = [column for column in gauges if not says(column.name, "absolute")] or found
     if len(found) > 1 and any(says(column.name, "true") for column in found):
         wanted = options.measure == "true"
         found = [column for column in found if says(column.name, "true") == wanted] or found

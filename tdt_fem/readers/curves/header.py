@@ -105,7 +105,7 @@ def size_of(sheet: Sheet, what: str, options: Options) -> float | None:
         return next((size for _, size in found.values()), None)
 
     if what == "gauge_length":
-        return find(what, "length")
+        return find(what, "length") or find("plain_length", "length")
     if area := find("area", "area"):
         return area
     thickness, width, diameter = (

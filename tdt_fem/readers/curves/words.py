@@ -5,7 +5,7 @@ import re
 from tdt_fem.readers.curves.units import plain
 
 _PATTERNS = {
-    "strain": r"strain|dehnung|stauchung|deforma|allongement|allungamento|alargamiento|elonga"
+    "strain": r"strain|dehnung|stauchung|verformung|deforma|allongement|allungamento|alargamiento|elonga"
     r"|\brek\b|tojning|odkszta|деформац|ひずみ|歪|应变|應變|변형|^(e|eps|epsilon|ε|gamma|γ)\b",
     "stress": r"stress|spann(un|in)g|contrainte|tens(ao|ion|ione)\b|esfuerzo|sforzo|naprez|napeti"
     r"|напряж|応力|应力|應力|응력|^(sig|sigma|σ|tau|τ)\b",
@@ -16,15 +16,17 @@ _PATTERNS = {
     # Columns that are in the right unit but are something else.
     "aside": r"transvers|lateral|\bquer|width|breite|diamet|radial|poisson|\brate\b|geschwindig"
     r"|plasti|modul|humid|feucht|command|\bsoll|set ?point|error|\bstd\b|deviation|energ|\btime\b",
-    "extensometer": r"extensomet|standard ?(travel|weg)|\bstrain\b|dehnung|feinweg|clip|video",
+    "extensometer": r"e[sx]tens[io]met|standard|estandar|\bstrain\b|dehnung|feinweg|clip|video",
+    "absolute": r"\bab(s|$)",
     "plastic": r"plasti",
     "true": r"\btrue|\bwahr|vraie?\b|verdade|\bver[ao]\b|\breal\b|\blog|hencky|cauchy|истин|真",
     "engineering": r"\beng|nominal|\btechn|\bnenn|conven[tcz]|ingenier|услов|公称|工程",
     "area": r"\barea\b|cross ?section|querschnitt|\bsection\b|seccion|sezione|secao|flache"
     r"|^[sa] ?[0o]$|площад|断面積|面积",
-    "gauge_length": r"ga[u]?ge ?length|guage ?length|me(ss|s)lange|^l ?[0oe]$|longueur (initiale"
+    "gauge_length": r"ga[u]?ge ?length|guage ?length|me(ss|s)lange|^l ?[0o]\b|^le$|longueur (initiale"
     r"|de (base|mesure))|longitud (inicial|calibrada)|comprimento (inicial|util)|tratto utile"
-    r"|(initial|original) length|^(specimen )?length$|расчетная длина|標点|标距",
+    r"|(initial|original) length|расчетная длина|標点|标距",
+    "plain_length": r"^(specimen )?length$",
     "thickness": r"thickness|dicke|epaisseur|spessore|espesor|espessura|толщин|厚",
     "width": r"width|breite|largeur|larghezza|ancho|largura|ширин|幅|宽",
     "diameter": r"diamet|durchmesser|диаметр|直径",
