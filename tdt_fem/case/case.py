@@ -181,7 +181,7 @@ def _read(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
 def _beside(folder: Path, value: Any, key: str = "") -> Any:
     """With the paths of presets and of measured curves taken from the case file's folder."""
     if isinstance(value, Mapping):
-        return {name: _beside(folder, item, str(name).lower()) for name, item in value.items()}
+        return {n: _beside(folder, v, str(n).lower().rpartition(".")[2]) for n, v in value.items()}
     if isinstance(value, list) and key == "curves":
         return [_beside(folder, item) for item in value]
     if isinstance(value, str) and (key == "path" or (key == "preset" and is_path(value))):

@@ -295,7 +295,7 @@ def test_a_fit_replaces_only_its_own_files(tmp_path):
         (BOTH, {"rnage": [0, 1]}, "did you mean range"),
         (BOTH, {"correct_slope": True}, "correct_slope"),
         (BOTH, {"case": with_fit(bounds={BOTH[0]: [1, 2]})}, "around the start"),
-        (BOTH, {"case": with_fit(bounds={"material.r": [0, 1]})}, "not varied"),
+        (BOTH, {"case": with_fit(bounds={"material.K_roh": [0, 1]})}, "did you mean"),
         (BOTH, {"set": {"loading.tension": [0.1, 0.2], "loading.hold": ["1 s", 0]}}, "hold"),
     ],
 )

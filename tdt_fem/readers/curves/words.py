@@ -5,8 +5,9 @@ import re
 from tdt_fem.readers.curves.units import plain
 
 _PATTERNS = {
-    "strain": r"strain|dehnung|stauchung|verformung|deforma|allongement|allungamento|alargamiento|elonga"
-    r"|\brek\b|tojning|odkszta|деформац|ひずみ|歪|应变|應變|변형|^(e|eps|epsilon|ε|gamma|γ)\b",
+    "strain": r"strain|dehnung|stauchung|verformung|deforma|allongement|allungamento|elonga"
+    r"|alargamiento|\brek\b|tojning|odkszta|деформац|ひずみ|歪|应变|應變|변형"
+    r"|^(e|eps|epsilon|ε|gamma|γ)\b",
     "stress": r"stress|spann(un|in)g|contrainte|tens(ao|ion|ione)\b|esfuerzo|sforzo|naprez|napeti"
     r"|напряж|応力|应力|應力|응력|^(sig|sigma|σ|tau|τ)\b",
     "force": r"force|\bload\b|kraft|\blast\b|forza|fuerza|forca|carga|carico|charge|kracht|si[lł]a"
@@ -23,9 +24,9 @@ _PATTERNS = {
     "engineering": r"\beng|nominal|\btechn|\bnenn|conven[tcz]|ingenier|услов|公称|工程",
     "area": r"\barea\b|cross ?section|querschnitt|\bsection\b|seccion|sezione|secao|flache"
     r"|^[sa] ?[0o]$|площад|断面積|面积",
-    "gauge_length": r"ga[u]?ge ?length|guage ?length|me(ss|s)lange|^l ?[0o]\b|^le$|longueur (initiale"
-    r"|de (base|mesure))|longitud (inicial|calibrada)|comprimento (inicial|util)|tratto utile"
-    r"|(initial|original) length|расчетная длина|標点|标距",
+    "gauge_length": r"ga[u]?ge ?length|guage ?length|me(ss|s)lange|^l ?[0o]\b|^le$|tratto utile"
+    r"|longueur (initiale|de base|de mesure)|longitud (inicial|calibrada)"
+    r"|comprimento (inicial|util)|(initial|original) length|расчетная длина|標点|标距",
     "plain_length": r"^(specimen )?length$",
     "thickness": r"thickness|dicke|epaisseur|spessore|espesor|espessura|толщин|厚",
     "width": r"width|breite|largeur|larghezza|ancho|largura|ширин|幅|宽",

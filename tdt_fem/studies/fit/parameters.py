@@ -75,8 +75,9 @@ def parameters_of(case: Case) -> list[Parameter]:
             '.K_rho"] under [fit].'
         )
     found = [_parameter(name, settings, bounds.pop(name.lower(), None)) for name in names]
-    for name, value in bounds.items():
-        raise refuse(f"fit.bounds.{name}", value, "this key is not varied; remove it")
+    for name, value in bounds.items():  # those of keys that are not varied this time may stay
+        if name.partition("[")[0] not in map(str.lower, settings):
+            raise InputError(f"fit.bounds.{name} = {shown(value)}: {nearest(name, settings)}")
     keys = {one.name for one in found}
     if len(keys) < len(found):
         raise refuse("fit.vary", names, "a key is listed twice; keep one")
