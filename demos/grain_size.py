@@ -1,47 +1,43 @@
-"""Flow stress against grain size d, fitted by σ = σ0 + k d^−n.
+"""Flow stress against grain size d, from 0.1 to 100 µm.
 
-The same six grains are scaled, so only their size changes. Hall and Petch have n = 1/2. Nothing
-in this model fixes n, and the fit depends on the law, the strain and the range of sizes.
+The same periodic cell is scaled, so only the size of its grains changes. Pile-ups strengthen small
+grains, hard boundaries more than those that let slip through. The gain over the largest grains
+falls faster than Hall and Petch's d^−1/2, and little is left of it above a few µm. Their law needs
+material.boundary_sources and material.boundary_storage, which are 0 here.
 """
 
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.optimize import curve_fit
 
 import tdt_fem
 
 out = Path("out/grain_size")
 out.mkdir(parents=True, exist_ok=True)
-grains = 6
-sizes = np.array([0.1, 0.15, 0.25, 0.4, 0.7])  # µm, the root of a grain's mean area
+sizes = np.array([0.1, 0.3, 1, 3, 10, 100])  # µm
+cell = tdt_fem.Case(
+    geometry={"kind": "voronoi", "grains": 4, "grain_size": "1 um", "relax": 3, "seed": 3},
+    material={"slip_systems": [0, 60, 120]},
+    interface={"law": "hard"},
+    loading={"tension": [0.005], "sides": "periodic"},
+    output={"frames": 1},
+)
 
-
-def power_law(size, base, factor, exponent):
-    return base + factor * size**-exponent
-
-
-figure, ax = plt.subplots(layout="constrained")
+figure, (whole, gain) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 for law in ("hard", "transfer"):
-    stresses = []
-    for size in sizes:
-        side = f"{size * grains**0.5} um"
-        case = tdt_fem.Case(
-            geometry={"kind": "voronoi", "size": [side, side], "grains": grains, "seed": 3},
-            material={"slip_systems": [0, 60, 120]},
-            interface={"law": law},
-            loading={"shear": [0.01]},
-        )
-        stresses.append(tdt_fem.run(case, quiet=True).history["shear_stress_MPa"][-1])
-    fit, _ = curve_fit(power_law, sizes, stresses, p0=(stresses[-1], 10, 0.5))
-    print(f"{law:9}", " ".join(f"{stress:6.1f}" for stress in stresses), f"MPa, n = {fit[2]:.2f}")
-    (points,) = ax.semilogx(sizes, stresses, "o", label=f"{law}, n = {fit[2]:.2f}")
-    between = np.geomspace(sizes[0], sizes[-1])
-    ax.plot(between, power_law(between, *fit), color=points.get_color())
+    vary = {"geometry.grain_size": [f"{size} um" for size in sizes]}
+    sweep = tdt_fem.sweep(cell.updated({"interface.law": law}), vary, quiet=True)
+    stresses = sweep.table["driven_stress_MPa"]
+    gains = stresses[:-1] - stresses[-1]
+    exponent = -np.polyfit(np.log(sizes[2:-1]), np.log(gains[2:]), 1)[0]  # from 1 to 10 µm
+    print(f"{law:9}", " ".join(f"{stress:6.1f}" for stress in stresses), f"MPa, n = {exponent:.2f}")
+    whole.semilogx(sizes, stresses, "o-", label=law)
+    gain.loglog(sizes[:-1], gains, "o-", label=f"{law}: n = {exponent:.2f} from 1 to 10 µm")
 
-ax.set(xlabel="grain size (µm)", ylabel="shear stress at 1% shear (MPa)")
-ax.set_xticks(sizes, map(str, sizes))
-ax.minorticks_off()
-ax.legend()
+gain.plot(sizes[2:-1], gains[2] * sizes[2:-1] ** -0.5, "k:", label="Hall and Petch: n = 0.5")
+whole.set(xlabel="grain size $d$ (µm)", ylabel="stress at 0.5% tension (MPa)")
+gain.set(xlabel="grain size $d$ (µm)", ylabel=r"gain over 100 µm, $\propto d^{-n}$ (MPa)")
+whole.legend()
+gain.legend()
 figure.savefig(out / "grain_size.png", dpi=150)

@@ -1,33 +1,30 @@
 """Fill the image's caches, by one elastic step of each template and each common kind of case."""
 
 import importlib
-import re
+import math
 import subprocess
 import tempfile
 import time
 import tomllib
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import tdt_fem
+from tdt_fem.cli import Template
 
 LAYERS = {"kind": "layers", "thickness": ["1 um", "1 um"], "angles": [30, 30]}
 VORONOI = {"kind": "voronoi", "size": ["0.3 um", "0.3 um"], "grains": 3}
+CRYSTALS = {"layers": {"kind": "layers", "thickness": ["1 um"] * 2, "seed": 1}, "cell": VORONOI}
+SIDES: dict[str, dict[str, str]] = {"layers": {}, "cell": {"sides": "periodic"}}
+FCC = {"slip_systems": "fcc"}
 LAWS = ("hard", "transfer", "absorbing")
 STRAIN = 1e-5
 
 
 def init(argument: str) -> str:
     return subprocess.check_output(["tdt-fem", "init", argument], encoding="utf-8")
-
-
-def template_names() -> list[str]:
-    """The choices in the command's help, which reads <a|b> or {a|b} and may wrap."""
-    choices = re.search(r"[<{\[]([\w-]+(?:\|[\w-]+)+)[>}\]]", "".join(init("--help").split()))
-    if choices is None:
-        raise SystemExit("tdt-fem init --help lists no templates.")
-    return choices[1].split("|")
 
 
 def cases() -> Iterator[tuple[str, dict[str, Any]]]:
@@ -38,11 +35,17 @@ def cases() -> Iterator[tuple[str, dict[str, Any]]]:
             if geometry is VORONOI:
                 sections["material"] = {"slip_systems": [0, 60, 120]}
                 yield f"voronoi {law}, three systems", {"geometry": geometry, **sections}
-    for name in template_names():
+    for (kind, geometry), law in product(CRYSTALS.items(), (*LAWS, "transparent")):
+        sections = {"interface": {"law": law}, "loading": {"tension": [STRAIN], **SIDES[kind]}}
+        yield f"{kind} {law}, fcc", {"geometry": geometry, "material": FCC, **sections}
+    for name in Template:
         template = tomllib.loads(init(name))
-        for key, points in template["loading"].items():
-            if isinstance(points, list) and isinstance(points[0], int | float):
-                template["loading"][key] = [STRAIN if points[0] > 0 else -STRAIN]
+        template.pop("fit", None)
+        loading = template["loading"]
+        mode = "shear" if "shear" in loading else "tension"
+        loading[mode] = [math.copysign(STRAIN, loading[mode][0])]
+        for key in ("rate", "hold", "cycles"):  # they go by the path, and change no form
+            loading.pop(key, None)
         yield f"template {name}", template
 
 

@@ -40,6 +40,8 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier re
 class Template(StrEnum):
     bicrystal = "bicrystal"
     polycrystal = "polycrystal"
+    cell = "cell"
+    crystal = "crystal"
     fit = "fit"
 
 

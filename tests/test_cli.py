@@ -41,6 +41,23 @@ def test_the_polycrystal_template_runs(cli, tmp_path):
     assert not (out / "plots").exists()
 
 
+@pytest.mark.parametrize(
+    ("name", "changes", "free"),
+    [
+        ("cell", ["--set", "loading.tension=1e-5"], {"yy", "xy"}),
+        ("crystal", ["--set", "loading.tension=1e-5"], {"yy", "zz", "yz", "xz", "xy"}),
+        pytest.param("cell", [], {"yy", "xy"}, marks=pytest.mark.long),
+        pytest.param("crystal", [], {"yy", "zz", "yz", "xz", "xy"}, marks=pytest.mark.long),
+    ],
+)
+def test_the_periodic_templates_run_without_a_warning(name, changes, free, cli, tmp_path):
+    case, out = tmp_path / "case.toml", tmp_path / "out"
+    case.write_text(cli("init", name).out, encoding="utf-8")
+    assert cli("run", case, "--out", out, "--no-plots", "--quiet", *changes) == (0, "", "")
+    final = tdt_fem.load(out).summary["final"]
+    assert max(abs(final[f"stress_{axes}"]) for axes in free) < 1e-3 * final["stress_xx"]
+
+
 def test_check_describes_a_case(cli, tmp_path):
     path = save(polycrystal(), tmp_path)
     report = json.loads(cli("check", path, "--json").out)

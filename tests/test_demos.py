@@ -46,8 +46,22 @@ def polycrystal_laws(hard, transfer, absorbing):
 def grain_size(hard, transfer):
     for *stresses, exponent in (hard, transfer):
         assert falls(stresses)
-        assert exponent > 0
+        assert 0.75 < exponent < 1.25
+        assert stresses[-2] < 1.1 * stresses[-1] < stresses[0] / 2  # at 10, 100 and 0.1 µm
     assert (np.array(hard[:-1]) > transfer[:-1]).all()
+
+
+def relaxation(*rows):
+    for _, first, *later in rows:
+        assert falls([first, *later])
+        assert later[1] - later[2] == pytest.approx(later[0] - later[1], rel=0.2)
+    assert falls([last / first for _, first, *_, last in rows])
+
+
+def twin_boundary(twin, general):
+    assert twin[:3] == [60, 1, 1]  # the misorientation, the flag and the best m′
+    assert general[1] == 0 and general[2] < 0.9
+    assert (np.array(twin[3:]) > 0).all() and (np.array(twin[3:]) < general[3:]).all()
 
 
 CHECKS = {
@@ -59,6 +73,8 @@ CHECKS = {
         three_boundaries,
         polycrystal_laws,
         grain_size,
+        relaxation,
+        twin_boundary,
     )
 }
 
@@ -86,6 +102,7 @@ def test_the_notebook_runs_and_shows_its_figures_inline(tmp_path, tmp_path_facto
     outputs = [output for cell in cells for output in cell.outputs]
     assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
     kinds = [kind for output in outputs for kind in output.get("data", ())]
-    assert kinds.count("image/png") == sum(".figure(" in cell.source for cell in cells) == 4
+    drawing = [cell for cell in cells if re.search(r"\.(figure|preview)\(", cell.source)]
+    assert kinds.count("image/png") == len(drawing) == 5
     assert kinds.count("text/html") == 2
     assert not list(tmp_path.iterdir())

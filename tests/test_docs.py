@@ -110,11 +110,28 @@ def test_the_case_file_page_has_the_right_defaults():
                 assert case.updated({f"{name}.{key}": value}) == case, key
 
 
-def test_the_results_page_names_every_column_and_field(tmp_path):
-    result = run(polycrystal(shear=[1e-4]), tmp_path)
-    names = [re.sub("_(MPa|per_m2)$", "", name) for name in result.history]
-    names += [*result.fields().array_names, *result.boundary_fields().array_names]
-    assert set(names) <= set(quoted(TEXT["results.md"]))
+def test_the_results_page_names_every_column_and_field():
+    planar = polycrystal(shear=[1e-4])
+    lattice = layers("transparent", shear=[1e-5]).updated(
+        {"geometry.angles": None, "geometry.seed": 1, "geometry.phases": ["a", "b"]}
+        | {"material.slip_systems": "fcc", "phases.b.r": 0.02}
+    )
+    parts = (part.partition("\n") for part in TEXT["results.md"].split("\n## "))
+    words = {heading: set(quoted(text)) for heading, _, text in parts}
+    for result in (run(planar), run(lattice)):
+        fields = [*result.fields().array_names, *result.boundary_fields().array_names]
+        averages = result.history.keys() & result.grains.keys()  # named once, under the history
+        for heading, names in {
+            "The history": result.history,
+            "The grains": result.grains.keys() - averages,
+            "The boundaries": result.boundaries,
+            "The summary": result.summary,
+            "Fields": fields,
+            "Plots and pictures": result.figures,
+        }.items():
+            plain = {n: re.sub(r"_(MPa|per_m2|\d+)$", "", n) for n in names}
+            missing = [n for n in names if not {n, plain[n], f"{plain[n]}_1"} & words[heading]]
+            assert not missing, heading
 
 
 def test_the_whole_public_api_is_documented():

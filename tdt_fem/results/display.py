@@ -26,6 +26,9 @@ def driven_component(summary: Mapping[str, Any]) -> str:
 def run_facts(run: RunData) -> Facts:
     summary, final = run.summary, run.summary["final"]
     sizes = [counted(summary[f"{noun}s"], noun) for noun in ("grain", "cell")]
+    sizes += ["periodic"] * (summary.get("sides") == "periodic")
+    if systems := summary.get("slip_systems"):
+        sizes.append(counted(len(systems), "slip system"))
     facts = [
         ("status", f"{run.status}, {counted(summary['steps'], 'step')}"),
         ("message", summary.get("message", "")),
@@ -33,7 +36,8 @@ def run_facts(run: RunData) -> Facts:
     ]
     if final:
         stress = final[driven_stress(summary)]
-        facts.append((summary["loading"], f"{stress:.5g} MPa at strain {final['gamma']:g}"))
+        along = f", along {driven_component(summary)[0]}" * (summary["loading"] == "tension")
+        facts.append((summary["loading"], f"{stress:.5g} MPa at strain {final['gamma']:g}{along}"))
     facts += [
         ("events", ", ".join(f"{name} at {strain:.4g}" for name, strain in run.events.items())),
         ("frames", str(len(run.frames))),

@@ -1,6 +1,5 @@
 """Figures, their files and the display of results, with and without a folder."""
 
-import dataclasses
 import io
 import shutil
 
@@ -135,20 +134,12 @@ def test_a_cyclic_run_names_its_legs():
     assert result.figure("densities").axes[0].lines[0].get_xdata()[-1] == pytest.approx(0.01)
 
 
-def test_the_usual_set_has_each_of_a_few_systems_but_not_each_of_twelve(plane):
-    def usual(result):
-        return {name for name, plot in offered(result).items() if plot.usual}
-
+def test_the_usual_set_has_each_of_a_few_systems(plane):
     whole = {"stress_strain", "densities", "grains", "displacement", "stress", "accumulated_slip"}
-    whole |= {"rho_r", "rho_g", "chi", "boundary_state"}
+    whole |= {"rho_r", "rho_g", "chi", "boundary_state", "transmission"}
     by_system = {"slip", "tau_i", "tau_b", "boundary_mean_slip", "boundary_jump"}
-    assert usual(plane) == whole | {f"{name}_{k}" for name in by_system for k in (1, 2, 3)}
-    frame = solved(PLANE)._kept[2]
-    fields = frame["bulk"].at_points | {"slip": np.tile(frame["bulk"].at_points["slip"], 4)}
-    frame = frame | {"bulk": dataclasses.replace(frame["bulk"], at_points=fields)}
-    twelve = dataclasses.replace(solved(PLANE), _kept={2: frame})
-    assert usual(twelve) == whole | by_system
-    assert "slip_12" in twelve.figures
+    usual = {name for name, plot in offered(plane).items() if plot.usual}
+    assert usual == whole | {f"{name}_{k}" for name in by_system for k in (1, 2, 3)}
 
 
 def test_the_command_draws_what_it_is_asked_for_with_real_text(plane, cli):

@@ -1,24 +1,42 @@
 """Every plot and picture, by name. A new one is a function or a quantity, and a line here."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from matplotlib.figure import Figure
 
-from tdt_fem.results.drawing import curves, profiles
+from tdt_fem.results.drawing import curves, grain_maps, poles, profiles, transmission
 from tdt_fem.results.drawing.options import View
 from tdt_fem.results.drawing.quantities import (
+    PILE_UPS,
     Quantity,
     angle,
     density,
     displacement,
-    driven_component,
+    driven_stress,
+    of_boundaries,
+    of_grains,
     on_boundaries,
     plain,
     stress,
+    system_names,
+    von_mises,
 )
-from tdt_fem.results.drawing.traits import BOUNDARIES, LAYERS, SECTION, system_count, traits
+from tdt_fem.results.drawing.traits import (
+    BOUNDARIES,
+    CRYSTALLOGRAPHY,
+    HOLDS,
+    LATTICE,
+    LAYERS,
+    PHASES,
+    PLANAR,
+    SECTION,
+    SHAPES,
+    VARIETY,
+    system_count,
+    traits,
+)
 from tdt_fem.results.run_data import RunData
 
 MOST_SYSTEMS_DRAWN = 6  # with more, the usual set has one picture for all systems together
@@ -27,61 +45,103 @@ MOST_SYSTEMS_DRAWN = 6  # with more, the usual set has one picture for all syste
 @dataclass(frozen=True)
 class Plot:
     draw: Callable[[RunData, View], Figure] | Quantity  # a quantity is drawn as a map
-    needs: tuple[str, ...] = ()  # traits of the run; a plot that needs none shows no frame
-    usual: bool = True  # drawn unasked
+    needs: tuple[str, ...] = ()  # traits of the run
+    usual: bool | str = True  # drawn unasked: always, never, or if the run has this trait
     takes_range: bool = False
 
+    @property
+    def shows_frame(self) -> bool:
+        return any(shape in self.needs for shape in SHAPES.values())
 
-PLOTS = {
-    "stress_strain": Plot(curves.stress_strain),
-    "densities": Plot(curves.densities),
-    "profiles": Plot(profiles.profiles, (LAYERS,)),
-}
+
+def _ipf_plots(shape: str, draw: Callable[..., Figure]) -> list[tuple[str, Plot]]:
+    along = [(f"ipf_{a}", Plot(partial(draw, axis=a), (shape, LATTICE), False)) for a in "xyz"]
+    return [("ipf", Plot(draw, (shape, LATTICE))), *along]
+
+
+# A name may stand several times, for runs of different kinds.
+PLOTS = [
+    ("stress_strain", Plot(curves.stress_strain)),
+    ("densities", Plot(curves.densities)),
+    ("relaxation", Plot(curves.relaxation, (HOLDS,))),
+    ("profiles", Plot(profiles.profiles, (LAYERS,))),
+    ("pole_figures", Plot(poles.pole_figures, (LATTICE,))),
+    ("transmission", Plot(transmission.transmission, (BOUNDARIES, CRYSTALLOGRAPHY), VARIETY)),
+    *_ipf_plots(LAYERS, grain_maps.ipf_of_layers),
+    *_ipf_plots(SECTION, grain_maps.ipf_of_section),
+    ("grains", Plot(grain_maps.phases, (SECTION, LATTICE))),
+    ("phases", Plot(grain_maps.phases, (SECTION, PHASES), PLANAR)),
+]
 
 _SIGNED = {"by_system": True, "signed": True}
 _ANY, _MAP, _BOUNDARY_MAP = (), (SECTION,), (SECTION, BOUNDARIES)
+_TABLE_MAP = (SECTION, CRYSTALLOGRAPHY)
 # What each field needs. It is a map for a section, and on request a profile for layers.
 FIELDS: dict[str, tuple[Quantity | Callable[[RunData], Quantity], tuple[str, ...]]] = {
-    "grains": (Quantity("Grain angle", "degrees", angle, scale="angles"), _MAP),
+    "grains": (Quantity("Grain angle", "degrees", angle, scale="angles"), (SECTION, PLANAR)),
     "displacement": (Quantity("Displacement", "nm", displacement, noise=1e-9), _MAP),
-    "stress": (driven_component, _ANY),
+    "stress": (driven_stress, _ANY),
+    "von_mises": (
+        Quantity("Von Mises stress", "MPa", von_mises, smoothed="stress", noise=1e-6),
+        _ANY,
+    ),
     "accumulated_slip": (plain("Accumulated slip", "accumulated_slip"), _ANY),
     "rho_r": (density("Redundant density", "rho_r"), _ANY),
-    "rho_g": (density("Non-redundant density", "rho_g", smoothed=True), _ANY),
+    "rho_g": (density("Non-redundant density", "rho_g", smoothed="rho_g", peaks=PILE_UPS), _ANY),
     "chi": (plain("Effective temperature", "chi"), _ANY),
     "slip": (plain("Slip", "slip", **_SIGNED), _ANY),
     "tau_i": (stress("Internal stress", "tau_i", **_SIGNED), _ANY),
-    "tau_b": (stress("Back stress", "tau_b", **_SIGNED), _ANY),
+    "tau_b": (stress("Back stress", "tau_b", smoothed="tau_b", **_SIGNED), _ANY),
+    "schmid_factor": (of_grains("Largest Schmid factor", "schmid_factor"), _TABLE_MAP),
     "boundary_state": (on_boundaries("Boundary state", "state", scale="states"), _BOUNDARY_MAP),
     "boundary_mean_slip": (
         on_boundaries("Mean slip |m|", "mean_slip", by_system=True),
         _BOUNDARY_MAP,
     ),
     "boundary_jump": (on_boundaries("Jump in slip |j|", "jump", by_system=True), _BOUNDARY_MAP),
+    "boundary_rho_g": (PILE_UPS, _BOUNDARY_MAP),
+    "boundary_misorientation": (
+        of_boundaries("Misorientation", "degrees", "misorientation_deg"),
+        (*_TABLE_MAP, BOUNDARIES),
+    ),
+    "boundary_alignment": (
+        of_boundaries("Best alignment m′", "", "best_alignment"),
+        (*_TABLE_MAP, BOUNDARIES),
+    ),
 }
+ON_REQUEST = {"von_mises", "schmid_factor"}
+ON_REQUEST |= {"boundary_rho_g", "boundary_misorientation", "boundary_alignment"}
 
 
 def offered(run: RunData) -> dict[str, Plot]:
     """The plots that apply to a run."""
-    has, systems = traits(run), system_count(run) or 1
-    plots = {name: plot for name, plot in PLOTS.items() if has.issuperset(plot.needs)}
+    has, systems = traits(run), system_names(run, system_count(run) or 1)
+    plots = {
+        name: replace(plot, usual=plot.usual is True or plot.usual in has)
+        for name, plot in PLOTS
+        if has.issuperset(plot.needs)
+    }
     for stem, (field, needs) in FIELDS.items():
         if not has.issuperset(needs):
             continue
         whole = field if isinstance(field, Quantity) else field(run)
         for name, quantity, usual in _by_system(stem, whole, systems):
             if SECTION in has:
+                usual &= stem not in ON_REQUEST
                 plots[name] = Plot(quantity, (SECTION,), usual, quantity.scale == "numbers")
             elif LAYERS in has:
                 plots[name] = Plot(partial(profiles.profile_of, quantity), (LAYERS,), False, True)
     return plots
 
 
-def _by_system(name: str, quantity: Quantity, systems: int) -> Iterator[tuple[str, Quantity, bool]]:
+def _by_system(
+    name: str, quantity: Quantity, systems: list[str]
+) -> Iterator[tuple[str, Quantity, bool]]:
     """The names under which a field is drawn, and whether each belongs to the usual set."""
-    if systems == 1 or not quantity.by_system:
+    if len(systems) == 1 or not quantity.by_system:
         yield name, quantity, True
         return
-    yield name, quantity.largest(), systems > MOST_SYSTEMS_DRAWN
-    for index in range(systems):
-        yield f"{name}_{index + 1}", quantity.of_system(index), systems <= MOST_SYSTEMS_DRAWN
+    many = len(systems) > MOST_SYSTEMS_DRAWN
+    yield name, quantity.largest(), many
+    for index, system in enumerate(systems):
+        yield f"{name}_{index + 1}", quantity.of_system(index, system), not many

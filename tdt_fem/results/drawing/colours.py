@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from tdt_fem.results.drawing.quantities import STATES, Quantity
 
 LEFT_OUT = {"bulk": 0.5, "boundaries": 3.0}  # percent at each end, since junctions are singular
+MOST_DECADES = 4  # of a logarithmic scale, which starts at a power of ten
 
 
 @dataclass(frozen=True)
@@ -21,13 +22,18 @@ class Scale:
     high: float
     extend: str = "neither"  # the ends beyond which there are values
     ticks: dict[float, str] | None = None
+    is_log: bool = False
 
     @property
     def mappable(self) -> ScalarMappable:
-        return ScalarMappable(Normalize(self.low, self.high), self.colours)
+        norm = LogNorm if self.is_log else Normalize
+        return ScalarMappable(norm(self.low, self.high), self.colours)
 
     def shades(self, values: Any) -> Any:
-        return ((values - self.low) / (self.high - self.low)).astype(np.float32)
+        """From 0 to 1 over the colours."""
+        if self.is_log:
+            values = np.maximum(values, self.low / 10)
+        return np.asarray(self.mappable.norm(values), dtype=np.float32)
 
     def palette(self) -> Any:
         return self.colours((np.arange(256) + 0.5) / 256, bytes=True)
@@ -36,7 +42,7 @@ class Scale:
         bar = ax.figure.colorbar(self.mappable, cax=ax, extend=self.extend, label=label)
         if self.ticks:
             bar.set_ticks(list(self.ticks), labels=list(self.ticks.values()))
-        else:
+        elif not self.is_log:
             bar.locator = MaxNLocator(6, steps=[1, 2, 5, 10])
             bar.formatter = ScalarFormatter(useOffset=False, useMathText=True)
             ax.yaxis.set_offset_position("left")
@@ -45,21 +51,50 @@ class Scale:
 ANGLES = Scale(colormaps["twilight"], 0, 180, ticks={a: str(a) for a in range(0, 181, 30)})
 
 
-def scale_for(quantity: Quantity, values: Any, wanted: tuple[float, float] | None) -> Scale:
+def scale_for(
+    quantity: Quantity, values: Any, weights: Any, wanted: tuple[float, float] | None
+) -> Scale:
+    """Each value counts by the area or length that it stands for, as most cells may be thin."""
     if quantity.scale == "states":
         names = {float(code): name for code, name in enumerate(STATES)}
         return Scale(ListedColormap([*STATES.values()]), -0.5, len(STATES) - 0.5, ticks=names)
     if quantity.scale == "angles":
         return ANGLES
-    low, high = wanted or _round_range(quantity, values)
-    beyond = (values.min() < low - quantity.noise) + 2 * (values.max() > high + quantity.noise)
+    low, high = wanted or _round_range(quantity, values, weights)
     colours = colormaps["coolwarm" if low == -high else "viridis"]
-    return Scale(colours, low, high, ("neither", "min", "max", "both")[beyond])
+    return Scale(colours, low, high, _beyond(values, low, high, quantity.noise))
 
 
-def _round_range(quantity: Quantity, values: Any) -> tuple[float, float]:
-    share, noise = LEFT_OUT[quantity.series], quantity.noise
-    low, high = np.percentile(values, [share, 100 - share])
+def log_scale(
+    quantity: Quantity, values: Any, weights: Any, peaks: Any, wanted: tuple[float, float] | None
+) -> Scale | None:
+    """It takes in the peaks too. None if zero must be shown."""
+    low, high = _percentiles(quantity, values, weights)
+    high = max(high, np.percentile(peaks, 100 - LEFT_OUT["boundaries"]) if len(peaks) else 0)
+    if wanted[0] <= 0 if wanted else high <= quantity.noise:
+        return None
+    if not wanted:
+        high = MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, high)[-1]
+        low = 10 ** np.floor(
+            np.log10(np.clip(low, high / 10 ** (MOST_DECADES - 1), high / 10)) + 1e-9
+        )
+    low, high = wanted or (low, high)
+    extend = _beyond(np.append(values, peaks), low, high, 0)
+    return Scale(colormaps["viridis"], low, high, extend, is_log=True)
+
+
+def _beyond(values: Any, low: float, high: float, noise: float) -> str:
+    beyond = (values.min() < low - noise) + 2 * (values.max() > high + noise)
+    return ("neither", "min", "max", "both")[int(beyond)]
+
+
+def _percentiles(quantity: Quantity, values: Any, weights: Any) -> Any:
+    share = 0 if quantity.is_constant else LEFT_OUT[quantity.series]
+    return np.percentile(values, [share, 100 - share], weights=weights, method="inverted_cdf")
+
+
+def _round_range(quantity: Quantity, values: Any, weights: Any) -> tuple[float, float]:
+    (low, high), noise = _percentiles(quantity, values, weights), quantity.noise
     if max(-low, high) <= noise:  # all that there is to see lies in the part left out
         low, high = values.min(), values.max()
     if max(-low, high) <= noise:

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from tdt_fem.results.drawing.legs import legs_of
+from tdt_fem.results.display import driven_component
+from tdt_fem.results.drawing.legs import Leg, legs_of
 from tdt_fem.results.drawing.options import View
 from tdt_fem.results.drawing.style import (
     COLOURS,
@@ -17,7 +18,7 @@ from tdt_fem.results.drawing.style import (
     spread,
     stress_and_labels,
 )
-from tdt_fem.results.drawing.traits import slips_one_way
+from tdt_fem.results.drawing.traits import BOUNDARIES, HOLDS, slips_one_way, traits
 from tdt_fem.results.run_data import RunData
 
 MOST_LABELS = 24
@@ -40,6 +41,7 @@ _SLIPS = {
     "mean_slip_max": ("largest mean slip $|m|$", "-"),
     "jump_max": ("largest jump $|j|$", "-"),
 }
+_HOLD_AXIS = {"xscale": "log", "xlabel": "time in the hold (s)"}
 
 
 def stress_strain(run: RunData, view: View) -> Figure:
@@ -52,25 +54,55 @@ def stress_strain(run: RunData, view: View) -> Figure:
         else ("Where the work goes", _ENERGIES, "energy (MJ/m³)")
     )
     with row_of_axes(title, parts, dpi=view.dpi) as (total, split):
-        many = len(legs) > len(COLOURS)
-        colours = colormaps["viridis"](np.linspace(0, 0.9, len(legs))) if many else COLOURS
         named = spread(legs, len(COLOURS))
-        for leg, colour in zip(legs, colours, strict=False):
+        for leg, colour in _coloured(legs):
             points = history["gamma"][leg.rows], history[column][leg.rows]
             total.plot(*points, color=colour, label=leg.label if leg in named else None)
         mark_events(total, history, history[column], run.events)
         total.set(**labels)
-        if legs[1:]:
+        if any(leg.hold or leg.rate for leg in legs):  # long labels would cover the curve
+            total.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.17))
+            total.figure.set_figheight(4.1 + 0.17 * len(named))
+        elif legs[1:]:
             total.legend(fontsize=8)
         _along_the_path(split, run, curves, unit, run.summary["shear_modulus_MPa"])
     return total.figure
 
 
+def _coloured(legs: list[Leg]) -> list[tuple[Leg, Any]]:
+    many = len(legs) > len(COLOURS)
+    colours = colormaps["viridis"](np.linspace(0, 0.9, len(legs))) if many else COLOURS
+    return list(zip(legs, colours, strict=False))
+
+
 def densities(run: RunData, view: View) -> Figure:
-    with row_of_axes("Mean dislocation densities", "Grain boundaries", dpi=view.dpi) as axes:
-        _along_the_path(axes[0], run, _DENSITIES, "density (m⁻²)")
-        _along_the_path(axes[1], run, _SLIPS, "slip")
+    panels = [("Mean dislocation densities", _DENSITIES, "density (m⁻²)")]
+    panels += [("Grain boundaries", _SLIPS, "slip")] * (BOUNDARIES in traits(run))
+    with row_of_axes(*(title for title, *_ in panels), dpi=view.dpi) as axes:
+        for ax, (_, curves, ylabel) in zip(axes, panels, strict=True):
+            _along_the_path(ax, run, curves, ylabel)
     return axes[0].figure
+
+
+def relaxation(run: RunData, view: View) -> Figure:
+    """Each hold, in the colour that its leg has in the stress–strain curve."""
+    held = [(leg, colour) for leg, colour in _coloured(legs_of(run)) if leg.hold]
+    named = spread([leg for leg, _ in held], len(COLOURS))
+    with row_of_axes("Stress in each hold", "Stress relaxed", dpi=view.dpi) as (whole, lost):
+        for leg, colour in held:
+            time, stress, first = _hold(run, leg)
+            whole.plot(time, stress, color=colour, label=leg.span if leg in named else None)
+            lost.plot(time, (first - stress) * (np.sign(first) or 1), color=colour)
+        whole.set(ylabel=stress_and_labels(run.summary)[1]["ylabel"], **_HOLD_AXIS)
+        lost.set(ylabel="fall in stress since the hold began (MPa)", **_HOLD_AXIS)
+        whole.legend(fontsize=8)
+    return whole.figure
+
+
+def _hold(run: RunData, leg: Leg) -> tuple[Any, Any, float]:
+    """The times since it began, the stresses then, and the stress at its start."""
+    time, stress = (run.history[name] for name in ("time", stress_and_labels(run.summary)[0]))
+    return time[leg.held_rows] - time[leg.arrival], stress[leg.held_rows], stress[leg.arrival]
 
 
 def _along_the_path(
@@ -79,13 +111,15 @@ def _along_the_path(
     """Columns against the strain, or with the legs side by side if the strain turns back."""
     x, xlabel = run.history["gamma"], stress_and_labels(run.summary)[1]["xlabel"]
     if (legs := legs_of(run))[1:]:
-        x, xlabel = np.abs(np.diff(x, prepend=x[0])).cumsum(), "strain travelled"
+        if len({leg.end > leg.start for leg in legs}) > 1:
+            x, xlabel = np.abs(np.diff(x, prepend=x[0])).cumsum(), "strain travelled"
         ends = {leg: x[leg.rows][[0, -1]] for leg in legs}
         for leg in legs[1::2]:
             ax.axvspan(*ends[leg], color="0.93", linewidth=0)
         named, top = spread(legs, len(COLOURS)), ax.secondary_xaxis("top")
         top.set_xticks([ends[leg].mean() for leg in named], [f"leg {leg.number}" for leg in named])
         top.tick_params(length=0, labelsize=8)
+        ax.yaxis.get_offset_text().set_horizontalalignment("right")
     for name, (label, line) in curves.items():
         ax.plot(x, scale * run.history[name], line, label=label)
     ax.set(xlabel=xlabel, ylabel=ylabel)
@@ -102,15 +136,19 @@ def overlay(runs: Sequence[tuple[str, RunData]], dpi: float) -> Figure:
         if all(slips_one_way(run) for _, run in runs)
         else ("rho_g_per_m2", "Mean non-redundant density", r"$\rho_g$ (m⁻²)")
     )
-    mixed = len({run.summary["loading"] for _, run in runs}) > 1
-    with row_of_axes("Stress against strain", title, dpi=dpi) as axes:
+    mixed = len({driven_component(run.summary) for _, run in runs}) > 1
+    holds = ["Stress in the first hold"] * any(HOLDS in traits(run) for _, run in runs)
+    with row_of_axes("Stress against strain", title, *holds, dpi=dpi) as axes:
         for index, (label, run) in enumerate(runs):
             column, labels = stress_and_labels(run.summary)
             if mixed:
                 labels = {"xlabel": "driven strain", "ylabel": "driven stress (MPa)"}
-            for ax, name in zip(axes, (column, second), strict=True):
+            for ax, name in zip(axes, (column, second), strict=False):
                 ax.plot(run.history["gamma"], run.history[name], label=label, **line_style(index))
                 ax.set(**labels)
+            for leg in [leg for leg in legs_of(run) if leg.hold][:1]:
+                axes[2].plot(*_hold(run, leg)[:2], **line_style(index))
+                axes[2].set(ylabel=labels["ylabel"], **_HOLD_AXIS)
         axes[1].set_ylabel(ylabel)
         if 0 < len(runs) <= MOST_LABELS:
             for text in axes[0].legend(fontsize=8).get_texts():

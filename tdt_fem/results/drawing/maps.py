@@ -8,20 +8,17 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from tdt_fem.results.drawing.colours import Scale, scale_for
+from tdt_fem.results.drawing.colours import Scale, log_scale, scale_for
 from tdt_fem.results.drawing.legs import frame_label
-from tdt_fem.results.drawing.measured_map import count_y_downwards
 from tdt_fem.results.drawing.options import View
-from tdt_fem.results.drawing.plan import stroke
 from tdt_fem.results.drawing.quantities import Quantity
 from tdt_fem.results.drawing.rendering import rendering
-from tdt_fem.results.drawing.section import Section
-from tdt_fem.results.drawing.style import styled_figure
+from tdt_fem.results.drawing.section import SIDE, Section
+from tdt_fem.results.drawing.style import framed
+from tdt_fem.results.drawing.traits import BOUNDARIES, traits
 from tdt_fem.results.run_data import RunData
 
-SIDE, LEAST_SIDE = 4.5, 2.4  # inches for the specimen's longer side, and of room for the shorter
 MOST_PIXELS = 4096
 _GREY = Scale(ListedColormap(["0.93"]), 0, 1)  # the grains behind a picture of the boundaries
 
@@ -33,76 +30,85 @@ def maps(
     """Starts to render. The figures come as they are asked for."""
     frame = len(run.frames) - 1 if view.frame is None else view.frame
     section, when = Section(run, frame), frame_label(run, frame)
-    values = {name: _values(run, section, quantity) for name, quantity in quantities.items()}
-    scales = {name: scale_for(q, values[name], view.color_range) for name, q in quantities.items()}
-    in_bulk = [name for name, quantity in quantities.items() if quantity.series == "bulk"]
-    inches = SIDE * (section.high - section.low) / (section.high - section.low).max()
+    pictures = {name: _Map(run, section, q, view.color_range) for name, q in quantities.items()}
+    in_bulk = [picture for picture in pictures.values() if picture.quantity.series == "bulk"]
+    pixels = section.inches * min(view.dpi, MOST_PIXELS / SIDE)
     blank = np.zeros(len(section.bulk.points), dtype=np.float32)
     job = {
         "points": section.bulk.points,
         "triangles": section.bulk.cells,
         "bounds": section.bounds,
-        "pixels": np.maximum(inches * min(view.dpi, MOST_PIXELS / SIDE), 8).round().astype(int),
-        "shades": [blank, *(scales[name].shades(values[name]) for name in in_bulk)],
-        "palettes": [_GREY.palette(), *(scales[name].palette() for name in in_bulk)],
+        "pixels": np.maximum(pixels, 8).round().astype(int),
+        "shades": [blank, *(picture.scale.shades(picture.values) for picture in in_bulk)],
+        "palettes": [_GREY.palette(), *(picture.scale.palette() for picture in in_bulk)],
     }
 
     def figures(rasters: Iterator[Any]) -> Iterator[tuple[str, Figure]]:
         grey = next(rasters)
-        for name, quantity in quantities.items():
-            with _framed(inches, view.dpi) as (ax, bar):
-                raster = next(rasters) if name in in_bulk else grey
-                ax.imshow(raster, extent=section.bounds, interpolation="none", aspect="auto")
-                if run.summary.get("y_runs_down"):
-                    count_y_downwards(ax)
-                _draw_lines(ax, section, quantity, values[name], scales[name])
-                zero = quantity.scale == "numbers" and np.abs(values[name]).max() <= quantity.noise
-                title = f"{quantity.title}\n{'zero everywhere ' if zero else ''}at {when}"
-                ax.set_title(title, y=1, pad=8)
-                scales[name].draw_bar(bar, "" if quantity.scale == "states" else quantity.label)
-            yield name, ax.figure
+        for name, picture in pictures.items():
+            raster = next(rasters) if picture in in_bulk else grey
+            yield name, picture.figure(raster, when, view.dpi)
 
     with rendering(job) as rasters:
         yield figures(rasters())
 
 
+class _Map:
+    """One quantity's values and colours."""
+
+    def __init__(
+        self, run: RunData, section: Section, quantity: Quantity, wanted: tuple[float, float] | None
+    ) -> None:
+        self.section, self.quantity, self.title = section, quantity, quantity.title
+        self.values, weights = _values(run, section, quantity), section.weights(quantity.series)
+        self.on_lines = self.values if quantity.series == "boundaries" else np.zeros(0)
+        scale = None
+        if quantity.peaks:
+            if BOUNDARIES in traits(run) and section.hides_pile_ups:
+                self.on_lines = _values(run, section, quantity.peaks)
+                self.title += "; thin pile-ups as lines"
+            scale = log_scale(quantity, self.values, weights, self.on_lines, wanted)
+        self.scale = scale or scale_for(quantity, self.values, weights, wanted)
+
+    def figure(self, raster: Any, when: str, dpi: float) -> Figure:
+        section, quantity, width = self.section, self.quantity, self.section.line_width
+        with framed(section.inches, dpi) as (ax, bar):
+            ax.imshow(raster, extent=section.bounds, interpolation="none", aspect="auto")
+            if quantity.series == "boundaries":
+                section.draw_lines(ax, 1.25 * width)
+                self._colour_lines(ax, width)
+            elif len(self.on_lines):
+                section.draw_lines(ax, 0)
+                self._colour_lines(ax, max(width / 2, 0.8))
+            else:
+                section.draw_lines(ax, width / 6)
+            if quantity.scale == "angles":
+                section.label(ax)
+            zero = quantity.scale == "numbers" and np.abs(self.values).max() <= quantity.noise
+            frame = f"\n{'zero everywhere ' * bool(zero)}at {when}" * (not quantity.is_constant)
+            ax.set_title(self.title + frame, y=1, pad=8)
+            self.scale.draw_bar(bar, "" if quantity.scale == "states" else quantity.label)
+        return ax.figure
+
+    def _colour_lines(self, ax: Any, width: float) -> None:
+        """Each half of a facet has the colour of its end, and the largest values lie on top."""
+        segments = self.section.segments
+        shades = self.scale.shades(self.on_lines[self.section.boundaries.cells.ravel()])
+        halves = np.stack(
+            [segments.reshape(-1, 2), segments.mean(axis=1).repeat(2, axis=0)], axis=1
+        )
+        order = np.argsort(shades)
+        style: Any = {"linewidths": width, "capstyle": "round", "zorder": 3, "clip_on": False}
+        lines = LineCollection(halves[order], colors=self.scale.colours(shades[order]), **style)
+        ax.add_collection(lines, autolim=False)
+
+
 def _values(run: RunData, section: Section, quantity: Quantity) -> Any:
     """At the points of the bulk, or at those of the boundaries."""
     grid = section.bulk if quantity.series == "bulk" else section.boundaries
-    of_cells = {name: values.repeat(grid.cells.shape[1]) for name, values in grid.at_cells.items()}
-    values = quantity.values(run, of_cells | grid.at_points)
-    return section.nodal_means(values) if quantity.smoothed else values
-
-
-@contextmanager
-def _framed(inches: Any, dpi: float) -> Iterator[tuple[Any, Any]]:
-    """Axes of that size and axes for a colour bar, placed by hand: a layout engine is slow."""
-    room = np.maximum(inches, LEAST_SIDE)
-    corner, size = np.array([0.8, 0.55]), room + np.array([2.2, 1.15])
-    with styled_figure(tuple(size), dpi) as figure:
-        ax = figure.add_axes((*(corner + (room - inches) / 2) / size, *inches / size))
-        beside = np.array([corner[0] + room[0] + 0.15, corner[1], 0.17, room[1]])
-        bar = figure.add_axes(tuple(beside / np.tile(size, 2)))
-        ax.set(xlabel="x (µm)", ylabel="y (µm)")
-        ax.tick_params(direction="out")
-        ax.spines[:].set_visible(False)
-        for axis, length in zip((ax.xaxis, ax.yaxis), inches, strict=True):
-            axis.set_major_locator(MaxNLocator(max(1, int(1.4 * length)), steps=[1, 2, 5, 10]))
-        yield ax, bar
-
-
-def _draw_lines(ax: Any, section: Section, quantity: Quantity, values: Any, scale: Scale) -> None:
-    """The outline, the grain boundaries and the grains' labels."""
-    width = section.line_width
-    stroke(ax, section.outline, 0.8)
-    stroke(ax, section.segments, width / 6 if quantity.series == "bulk" else 1.25 * width)
-    if quantity.series != "bulk":
-        # Each half of a facet has the colour of its end, and the largest values lie on top.
-        ends, shown = section.segments.reshape(-1, 2), values[section.boundaries.cells.ravel()]
-        halves = np.stack([ends, section.segments.mean(axis=1).repeat(2, axis=0)], axis=1)
-        order = np.argsort(shown)
-        style: Any = {"linewidths": width, "capstyle": "round", "zorder": 3, "clip_on": False}
-        lines = LineCollection(halves[order], colors=scale.mappable.to_rgba(shown[order]), **style)
-        ax.add_collection(lines, autolim=False)
-    if quantity.scale == "angles":
-        section.label(ax)
+    corners = grid.cells.shape[1]
+    of_cells = {name: values.repeat(corners, axis=0) for name, values in grid.at_cells.items()}
+    arrays = of_cells | grid.at_points
+    if name := quantity.smoothed:
+        arrays[name] = np.apply_along_axis(section.nodal_means, 0, arrays[name])
+    return quantity.values(run, arrays)

@@ -16,8 +16,11 @@ _SIDES = np.array([[0, 1], [1, 2], [2, 0]])
 class Plan:
     """It goes by positions alone, so a periodic cell has an outline, and its grains pieces."""
 
-    def __init__(self, corners: Floats, grain_of_cells: Ints, segments: Floats) -> None:
+    def __init__(
+        self, corners: Floats, grain_of_cells: Ints, segments: Floats, is_periodic: bool
+    ) -> None:
         self.corners, self.segments = corners, segments  # of the cells and the grain boundaries
+        self.is_periodic = is_periodic
         self.low, self.high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
         self.bounds = (self.low[0], self.high[0], self.low[1], self.high[1])
         self.grain_ids, self.cell_grain = np.unique(grain_of_cells, return_inverse=True)
@@ -78,6 +81,12 @@ class Plan:
         paths = [Path.make_compound_path_from_polys(cells) for cells in grains]
         shapes = PathCollection(paths, facecolors=colours, linewidths=0, rasterized=True)
         ax.add_collection(shapes, autolim=False)
+
+    def draw_lines(self, ax: Any, width: float) -> None:
+        """The boundaries, and the outline. A periodic cell's is grey, as grains go on across it."""
+        stroke(ax, self.outline, *((0.5, "0.6") if self.is_periodic else (0.8,)))
+        if width:
+            stroke(ax, self.segments, width)
 
     def label(self, ax: Any) -> None:
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.8}

@@ -41,13 +41,13 @@ def plot_run(
     view = _view(run, plots, frame, gamma, colours, destination.dpi)
     if fields is None and run.frames and system_count(run) is None:
         warn(f"The fields in {run.folder} are missing or damaged, so only the curves are drawn.")
-        plots = {name: plot for name, plot in plots.items() if not plot.needs}
+        plots = {name: plot for name, plot in plots.items() if not plot.shows_frame}
     suffix = "" if view.frame is None else f"_frame{view.frame:04d}"
 
     def named() -> Iterator[tuple[str, Figure]]:
         try:
             for name, figure in _figures(run, plots, view):
-                yield name + (suffix if plots[name].needs else ""), figure
+                yield name + (suffix if plots[name].shows_frame else ""), figure
         except NoRendering as error:
             if fields is not None:
                 raise
@@ -90,7 +90,7 @@ def _view(
         raise InputError(f"Give {argument('frame')} or {argument('gamma')}, not both.")
     if frame is not None or gamma is not None:
         index = frame_index(run, gamma, frame)
-        if not any(plot.needs for plot in plots.values()):
+        if not any(plot.shows_frame for plot in plots.values()):
             raise InputError(
                 f"{argument('frame' if gamma is None else 'gamma')} does not apply to "
                 f"{' and '.join(plots)}, where the whole run is shown."

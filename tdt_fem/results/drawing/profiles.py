@@ -7,12 +7,14 @@ from matplotlib.figure import Figure
 
 from tdt_fem.results.drawing.legs import frame_label, leg_at, legs_of
 from tdt_fem.results.drawing.options import View
-from tdt_fem.results.drawing.quantities import Quantity
+from tdt_fem.results.drawing.quantities import Quantity, system_names
 from tdt_fem.results.drawing.style import line_style, row_of_axes, spread
 from tdt_fem.results.run_data import RunData, available_frames
 from tdt_fem.runtime.arrays import Table
 
 MOST_PROFILES = 6
+IDLE = 0.01  # of the largest slip
+THIN = 50  # a peak density of so many means would leave nothing else to see on a linear axis
 NEAR = 0.15  # µm on each side of a boundary
 
 
@@ -22,7 +24,7 @@ def profiles(run: RunData, view: View) -> Figure:
     y, several = last["y"], last["slip"].ndim > 1
     titles = ("Slip", "Slip at the first boundary")
     if several:
-        titles = ("Slip, summed over the systems", f"Slip of each system,\nat {when}")
+        titles = ("Slip, summed over the systems", f"Slip of each active system, at\n{when}")
     with row_of_axes(*titles, "Non-redundant density", width=4.2, dpi=view.dpi) as axes:
         whole, detail, density = axes
         for label, table in tables.items():
@@ -31,17 +33,30 @@ def profiles(run: RunData, view: View) -> Figure:
             if not several:
                 detail.plot(y, table["slip"])
         if several:
-            for index, slip in enumerate(last["slip"].T):
-                detail.plot(y, slip, label=f"system {index + 1}", **line_style(index, ("--", ":")))
-            detail.legend(fontsize=8, ncols=1 + last["slip"].shape[1] // 5)
+            _active_systems(detail, run, last)
         elif len(first := np.flatnonzero(np.diff(last["grain"]))):
             centre = y[first[0]]
             detail.set_xlim(max(y[0], centre - NEAR), min(y[-1], centre + NEAR))
+        peak = max(table["rho_g_per_m2"].max() for table in tables.values())
+        if 0 < THIN * np.trapezoid(last["rho_g_per_m2"], y) / np.ptp(y) < peak:
+            density.set(yscale="log", ylim=(peak / 1e5, 2 * peak))
         labels = (r"$\Sigma\,|\beta|$" if several else r"$\beta$", r"$\beta$", r"$\rho_g$ (m⁻²)")
         for ax, label in zip(axes, labels, strict=True):
             ax.set(xlabel="$y$ (µm)", ylabel=label)
-        _legend(whole, 3 if legs_of(run)[1:] else MOST_PROFILES)
+        _legend(whole, 3 if max(map(len, tables)) > 20 else MOST_PROFILES)
     return whole.figure
+
+
+def _active_systems(ax: Any, run: RunData, table: Table) -> None:
+    """A line for each system, except those that hardly slip, with room above for their names."""
+    largest = np.abs(table["slip"]).max(axis=0)
+    names, active = system_names(run, len(largest)), np.flatnonzero(largest >= IDLE * largest.max())
+    for index in active:
+        style = line_style(int(index), ("-", "--", ":"))
+        ax.plot(table["y"], table["slip"][:, index], label=names[index], **style)
+    columns, (low, high) = 1 + (len(active) > 2), ax.get_ylim()
+    ax.set_ylim(low, high + 0.08 * (high - low) * np.ceil(len(active) / columns))
+    ax.legend(fontsize=7, ncols=columns, loc="upper center")
 
 
 def profile_of(quantity: Quantity, run: RunData, view: View) -> Figure:

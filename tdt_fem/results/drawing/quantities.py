@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from tdt_fem.results.display import driven_component
 from tdt_fem.results.run_data import RunData, per_m2
 from tdt_fem.runtime.arrays import Table
 
 STATES = {"blocking": "#444444", "transmitting": "#56B4E9", "absorbing": "#D55E00"}
+_STRESS_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")  # as the fields have them
 
 
 @dataclass(frozen=True)
@@ -20,18 +22,20 @@ class Quantity:
     series: str = "bulk"
     by_system: bool = False  # it has a component for each slip system
     signed: bool = False  # its colours are always centred on zero
-    smoothed: bool = False  # it jumps from cell to cell, so pictures show its means at the nodes
+    smoothed: str = ""  # an array that jumps from cell to cell, so pictures take its nodal means
     noise: float = 0.0  # values below this are rounding errors, and must not fill a colour scale
     scale: str = "numbers"  # or "angles" or "states", whose colours are fixed
+    peaks: "Quantity | None" = None  # its values at the boundaries, if they dwarf all others
+    is_constant: bool = False  # it is the same in all frames
 
     @property
     def label(self) -> str:
         return f"{self.title} ({self.unit})" if self.unit else self.title
 
-    def of_system(self, index: int) -> "Quantity":
+    def of_system(self, index: int, name: str = "") -> "Quantity":
         return replace(
             self,
-            title=f"{self.title}, system {index + 1}",
+            title=f"{self.title}, system {name}",
             values=lambda run, arrays: self.values(run, arrays)[:, index],
         )
 
@@ -67,9 +71,48 @@ def density(title: str, name: str, **options: Any) -> Quantity:
     return Quantity(title, "m⁻²", values, noise=1e6, **options)
 
 
-def driven_component(run: RunData) -> Quantity:
-    index, axes = (3, "xy") if run.summary["loading"] == "shear" else (1, "yy")
-    return replace(stress("Stress", "stress").of_system(index), title=f"Stress {axes}")
+def driven_stress(run: RunData) -> Quantity:
+    axes = driven_component(run.summary)
+    component = stress("Stress", "stress").of_system(_STRESS_COMPONENTS.index(axes))
+    return replace(component, title=f"Stress {axes}", smoothed="stress")
+
+
+def von_mises(run: RunData, arrays: Table) -> Any:
+    normal, shear = np.split(run.summary["shear_modulus_MPa"] * arrays["stress"], 2, axis=1)
+    return np.sqrt(4.5 * normal.var(axis=1) + 3 * np.sum(shear**2, axis=1))
+
+
+def _pile_ups(run: RunData, arrays: Table) -> Any:
+    sides = (
+        arrays[f"rho_g_{side}"].reshape(len(arrays["state"]), -1) for side in ("plus", "minus")
+    )
+    return per_m2(run, "rho_g") * np.maximum(*(np.abs(side).sum(axis=1) for side in sides))
+
+
+PILE_UPS = Quantity("Pile-up density", "m⁻²", _pile_ups, "boundaries", noise=1e6)
+
+
+def of_grains(title: str, column: str) -> Quantity:
+    def values(run: RunData, arrays: Table) -> Any:
+        return run.grains[column][np.searchsorted(run.grains["grain"], arrays["grain"])]
+
+    return Quantity(title, "", values, is_constant=True)
+
+
+def of_boundaries(title: str, unit: str, column: str) -> Quantity:
+    def values(run: RunData, arrays: Table) -> Any:
+        rows, wanted = (  # complex numbers sort as pairs do
+            table["grain_minus"] + 1j * table["grain_plus"] for table in (run.boundaries, arrays)
+        )
+        return run.boundaries[column][np.searchsorted(rows, wanted)]
+
+    return Quantity(title, unit, values, "boundaries", noise=1e-9, is_constant=True)
+
+
+def system_names(run: RunData, count: int) -> list[str]:
+    """Such as "2: (1 1 1)[1 0 −1]". Release 0.1.0 recorded none."""
+    names = run.summary.get("slip_systems", map(str, range(1, count + 1)))
+    return [name.replace("-", "−").replace(" deg", "°") for name in names]
 
 
 def displacement(_: RunData, arrays: Table) -> Any:

@@ -1,19 +1,49 @@
 """One frame of a 2D section, as pictures need it."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from tdt_fem.results.drawing.measured_map import count_y_downwards
 from tdt_fem.results.drawing.plan import Plan
 from tdt_fem.results.run_data import RunData, grid_of
 from tdt_fem.runtime.arrays import Floats
+
+SIDE = 4.5  # inches for the specimen's longer side
+THINNEST = 1 / 400  # of that side: about two pixels
 
 
 class Section(Plan):
     def __init__(self, run: RunData, frame: int) -> None:
         self.bulk, self.boundaries = (grid_of(run, s, frame) for s in ("bulk", "boundaries"))
         corners, segments = (grid.points[grid.cells, :2] for grid in (self.bulk, self.boundaries))
-        super().__init__(corners, self.bulk.at_cells["grain"], segments)
+        is_periodic = run.summary.get("sides") == "periodic"
+        super().__init__(corners, self.bulk.at_cells["grain"], segments, is_periodic)
+        self.inches = SIDE * (self.high - self.low) / (self.high - self.low).max()
+        self._y_runs_down = run.summary.get("y_runs_down", False)
+
+    def draw_lines(self, ax: Any, width: float) -> None:
+        super().draw_lines(ax, width)
+        if self._y_runs_down:
+            count_y_downwards(ax)
+
+    @cached_property
+    def _too_thin(self) -> Any:
+        """The cells that no picture shows. Such cells line the boundaries of large grains."""
+        sides = np.linalg.norm(self.corners - np.roll(self.corners, 1, axis=1), axis=2)
+        return 2 * self.areas / sides.max(axis=1) < THINNEST * (self.high - self.low).max()
+
+    @property
+    def hides_pile_ups(self) -> bool:
+        return bool(self._too_thin.mean() > 0.1)
+
+    def weights(self, series: str) -> Floats:
+        """How much of the picture each point of a series stands for."""
+        if series != "bulk":
+            return np.linalg.norm(self.segments[:, 1] - self.segments[:, 0], axis=1).repeat(2)
+        seen = np.where(self._too_thin, 0, self.areas)
+        return (seen if seen.sum() > 0.85 * self.areas.sum() else self.areas).repeat(3)
 
     def nodal_means(self, values: Any) -> Floats:
         """Point values, averaged by area over the cells of the same grain that meet there."""

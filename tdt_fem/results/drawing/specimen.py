@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from tdt_fem.case.case import Case
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.results.drawing.colours import ANGLES
+from tdt_fem.results.drawing.grain_maps import draw_layers
 from tdt_fem.results.drawing.ipf import draw_key, ipf_colours, usual_axis
 from tdt_fem.results.drawing.measured_map import count_y_downwards, draw_measured
 from tdt_fem.results.drawing.plan import Plan, stroke
@@ -22,7 +23,6 @@ from tdt_fem.runtime.wording import counted
 
 Panel = Callable[[Any], None]
 ZOOM = 15  # how far the zoom reaches into each grain, in depths of the first cell
-MOST_LAYER_LABELS = 20
 MOST_MAP_LABELS = 40  # more would hide the small grains, which are to be compared with the map
 
 
@@ -59,7 +59,8 @@ def _section_panels(case: Case, mesh: GrainMesh) -> list[Panel]:
     micron = _micron(case)
     ids = mesh.grain_ids[mesh.cell_grain]
     origin = 0 if mesh.origin is None else mesh.origin
-    plan = Plan((mesh.corners + origin) * micron, ids, (mesh.boundary_corners + origin) * micron)
+    corners, segments = ((ends + origin) * micron for ends in (mesh.corners, mesh.boundary_corners))
+    plan = Plan(corners, ids, segments, mesh.is_periodic)
     facet = _typical_facet(mesh) if len(mesh.boundary_sizes) else None
 
     def frame(ax: Any) -> None:
@@ -68,8 +69,7 @@ def _section_panels(case: Case, mesh: GrainMesh) -> list[Panel]:
         ax.spines[:].set_visible(False)
         if case.geometry.is_map:
             count_y_downwards(ax)
-        stroke(ax, plan.outline, 0.8)
-        stroke(ax, plan.segments, plan.line_width / 5)
+        plan.draw_lines(ax, plan.line_width / 5)
 
     def grains(ax: Any) -> None:
         plan.fill(ax, _grain_colours(ax, case, mesh))
@@ -126,20 +126,14 @@ def _between(mesh: GrainMesh, facet: int, depth: float) -> str:
 def _layer_panels(case: Case, mesh: GrainMesh) -> list[Panel]:
     micron = _micron(case)
     nodes, sizes = np.sort(mesh.points[:, 0]) * micron, mesh.volumes * micron
-    faces = nodes[0] + np.append(0, np.bincount(mesh.cell_grain, sizes).cumsum())
 
     def grains(ax: Any) -> None:
-        colours = _grain_colours(ax, case, mesh)
-        ax.pcolormesh([0, 1], faces, colours[:, None])
-        ax.set(xticks=[], ylabel="y (µm)")
-        if len(colours) <= MOST_LAYER_LABELS:
-            ax.hlines(faces, 0, 1, color="black", linewidth=0.8)
-            for grain, y in zip(mesh.grain_ids, (faces[1:] + faces[:-1]) / 2, strict=True):
-                ax.text(0.5, y, str(grain), ha="center", va="center", backgroundcolor="white")
+        thicknesses = np.bincount(mesh.cell_grain, sizes)
+        draw_layers(ax, mesh.grain_ids, thicknesses, _grain_colours(ax, case, mesh))
 
     def cells(ax: Any) -> None:
         ax.semilogx(sizes, mesh.corners.mean(axis=(1, 2)) * micron, ".-", markersize=3, lw=0.6)
-        ax.set(xlabel="cell size (µm)", ylabel="y (µm)", ylim=faces[[0, -1]])
+        ax.set(xlabel="cell size (µm)", ylabel="y (µm)", ylim=nodes[[0, -1]])
         ax.set_title(counted(len(sizes), "cell"))
 
     def zoom(ax: Any) -> None:
@@ -150,7 +144,7 @@ def _layer_panels(case: Case, mesh: GrainMesh) -> list[Panel]:
         ax.set(xlim=(0, 1), xticks=[], ylabel="across the boundary (µm)")
         ax.set_title(_between(mesh, 0, depth))
 
-    return [grains, cells, *([zoom] if len(faces) > 2 else [])]
+    return [grains, cells, *([zoom] if len(mesh.grain_ids) > 1 else [])]
 
 
 PANELS = {1: _layer_panels, 2: _section_panels}  # by dimension

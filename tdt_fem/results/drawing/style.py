@@ -10,14 +10,16 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MaxNLocator
 
-from tdt_fem.results.display import driven_stress
+from tdt_fem.results.display import driven_component, driven_stress
 from tdt_fem.runtime.arrays import Table
 from tdt_fem.runtime.files import replacing
 
 # Okabe and Ito's colours, which readers with a colour-vision deficiency can tell apart.
 BLUE, RED, BLACK, GREEN = "#0072B2", "#D55E00", "#000000", "#009E73"
 COLOURS = [BLUE, RED, BLACK, GREEN, "#CC79A7", "#E69F00", "#56B4E9"]
+LEAST_SIDE = 2.4  # inches of room for a specimen's shorter side
 _STYLE: Any = {
     "font.size": 10,
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -58,6 +60,23 @@ def row_of_axes(*titles: str, width: float = 5.0, dpi: float = 160) -> Iterator[
             ax.locator_params(axis="x", nbins=6)
             ax.tick_params(direction="in")
         yield axes
+
+
+@contextmanager
+def framed(inches: Any, dpi: float, key_width: float = 0.17) -> Iterator[tuple[Any, Any]]:
+    """Axes of that size and axes for a bar or a key, placed by hand: a layout engine is slow."""
+    room = np.maximum(inches, LEAST_SIDE)
+    corner, size = np.array([0.8, 0.55]), room + np.array([2.2, 1.15])
+    with styled_figure(tuple(size), dpi) as figure:
+        ax = figure.add_axes((*(corner + (room - inches) / 2) / size, *inches / size))
+        beside = np.array([corner[0] + room[0] + 0.15, corner[1], key_width, room[1]])
+        bar = figure.add_axes(tuple(beside / np.tile(size, 2)))
+        ax.set(xlabel="x (µm)", ylabel="y (µm)")
+        ax.tick_params(direction="out")
+        ax.spines[:].set_visible(False)
+        for axis, length in zip((ax.xaxis, ax.yaxis), inches, strict=True):
+            axis.set_major_locator(MaxNLocator(max(1, int(1.4 * length)), steps=[1, 2, 5, 10]))
+        yield ax, bar
 
 
 @contextmanager
@@ -120,8 +139,6 @@ def mark_events(
 
 def stress_and_labels(summary: Mapping[str, Any]) -> tuple[str, dict[str, str]]:
     """The column of the driven stress, and the axis labels of its curve."""
-    shear = summary["loading"] == "shear"
-    strain, axes = (
-        (r"shear strain $\gamma$", "xy") if shear else (r"strain $\varepsilon_{yy}$", "yy")
-    )
+    axes = driven_component(summary)
+    strain = r"shear strain $\gamma$" if axes == "xy" else rf"strain $\varepsilon_{{{axes}}}$"
     return driven_stress(summary), {"xlabel": strain, "ylabel": rf"$\sigma_{{{axes}}}$ (MPa)"}

@@ -8,16 +8,35 @@ from tdt_fem.results.display import driven_stress
 from tdt_fem.results.run_data import RunData, grid_of
 from tdt_fem.runtime.errors import InputError
 
-LAYERS, SECTION, BOUNDARIES = "layers", "section", "boundaries"
-_SHAPES = {1: LAYERS, 2: SECTION}
+LAYERS, SECTION = "layers", "section"  # the shapes, which a run has only if it has fields
+SHAPES = {1: LAYERS, 2: SECTION}
+LATTICE, PLANAR, PHASES, HOLDS = "lattice", "planar", "phases", "holds"
+BOUNDARIES = "boundaries"  # that hold slip back, unlike transparent ones
+CRYSTALLOGRAPHY = "crystallography"  # in the tables, which those of release 0.1.0 lack
+VARIETY = "variety"  # enough kinds of boundary to compare them
 
 
 def traits(run: RunData) -> set[str]:
-    """Which fields the run has."""
-    if not run.frames:
-        return set()
-    shape = {_SHAPES[run.summary["dimension"]]}
-    return shape | {BOUNDARIES} if len(run.boundaries.get("gamma", ())) else shape
+    is_lattice, boundaries = "euler_1_deg" in run.grains, len(run.boundaries.get("gamma", ()))
+    found = {
+        SHAPES.get(run.summary["dimension"], ""): run.frames,
+        LATTICE: is_lattice,
+        PLANAR: not is_lattice,
+        PHASES: "phase" in run.grains,
+        HOLDS: (np.diff(run.history.get("gamma", ())) == 0).any(),
+        BOUNDARIES: boundaries and not _is_transparent(run),
+        CRYSTALLOGRAPHY: "schmid_factor" in run.grains,
+        VARIETY: is_lattice or boundaries > 2,
+    }
+    return {trait for trait, applies in found.items() if trait and applies}
+
+
+def _is_transparent(run: RunData) -> bool:
+    """Such boundaries transmit without ever having begun to. A user's law may have any name."""
+    table = run.boundaries
+    return "transmitted" in table and bool(
+        (table["transmitted"] & np.isnan(table["transmitted_at_time"])).any()
+    )
 
 
 def system_count(run: RunData) -> int | None:

@@ -1,0 +1,87 @@
+"""Pictures with one colour a grain, which need no rendering."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from tdt_fem.results.display import driven_component
+from tdt_fem.results.drawing.ipf import draw_key, ipf_colours, usual_axis
+from tdt_fem.results.drawing.options import View
+from tdt_fem.results.drawing.section import Section
+from tdt_fem.results.drawing.style import framed, styled_figure
+from tdt_fem.results.run_data import RunData
+from tdt_fem.runtime.arrays import Floats, Ints
+
+MOST_LAYER_LABELS = 20
+_PHASE_COLOURS = ["0.88", "#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#F0E442", "#D55E00"]
+
+
+def euler_of(run: RunData) -> Floats:
+    return np.column_stack([run.grains[f"euler_{k}_deg"] for k in (1, 2, 3)])
+
+
+def phases_of(run: RunData) -> tuple[list[str], Ints]:
+    """Their names, and each grain's place among them."""
+    names, index = np.unique(
+        run.grains.get("phase", [""] * len(run.grains["grain"])), return_inverse=True
+    )
+    return [str(name) for name in names], index
+
+
+def ipf_of_section(run: RunData, view: View, axis: str | None = None) -> Figure:
+    axis, euler = axis or usual_axis(driven_component(run.summary)), euler_of(run)
+    with _map(run, view, ipf_colours(euler, axis), f"Inverse pole figure along ${axis}$") as parts:
+        _, ax, key = parts
+        draw_key(key, axis, euler)
+        key.set_anchor("S")
+    return ax.figure
+
+
+def phases(run: RunData, view: View) -> Figure:
+    names, index = phases_of(run)
+    colours = to_rgba_array(_PHASE_COLOURS)[np.arange(len(names)) % len(_PHASE_COLOURS)]
+    title = "Grains and phases" if any(names) else "Grains"
+    with _map(run, view, colours[index], title) as (section, ax, key):
+        section.label(ax)
+        key.set_axis_off()
+        if any(names):
+            patches = [Patch(facecolor=colour, edgecolor="black") for colour in colours]
+            for text in key.legend(patches, names, loc="upper left", borderpad=0).get_texts():
+                text.set_parse_math(False)
+    return ax.figure
+
+
+@contextmanager
+def _map(run: RunData, view: View, colours: Any, title: str) -> Iterator[tuple[Section, Any, Any]]:
+    section = Section(run, len(run.frames) - 1 if view.frame is None else view.frame)
+    with framed(section.inches, view.dpi, key_width=1.15) as (ax, key):
+        ax.set(xlim=section.bounds[:2], ylim=section.bounds[2:])
+        ax.set_title(title, y=1, pad=8)
+        section.fill(ax, colours)
+        section.draw_lines(ax, section.line_width / 5)
+        yield section, ax, key
+
+
+def ipf_of_layers(run: RunData, view: View, axis: str | None = None) -> Figure:
+    axis, euler = axis or usual_axis(driven_component(run.summary)), euler_of(run)
+    with styled_figure((5, 4), view.dpi, "constrained") as figure:
+        ax, key = figure.subplots(1, 2, width_ratios=(3, 2))
+        draw_layers(ax, run.grains["grain"], run.grains["thickness_um"], ipf_colours(euler, axis))
+        ax.set_title(f"Inverse pole figure along ${axis}$")
+        draw_key(key, axis, euler)
+    return figure
+
+
+def draw_layers(ax: Any, ids: Ints, thicknesses: Floats, colours: Any) -> None:
+    faces = np.append(0, thicknesses.cumsum())
+    ax.pcolormesh([0, 1], faces, colours[:, None])
+    ax.set(xticks=[], ylabel="y (µm)")
+    if len(ids) <= MOST_LAYER_LABELS:
+        ax.hlines(faces, 0, 1, color="black", linewidth=0.8)
+        for grain, y in zip(ids, faces[1:] - thicknesses / 2, strict=True):
+            ax.text(0.5, y, str(grain), ha="center", va="center", backgroundcolor="white", size=8)

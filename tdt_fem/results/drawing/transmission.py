@@ -1,0 +1,63 @@
+"""Which boundaries let slip through, and when, against their crystallography."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tdt_fem.results.drawing.options import View
+from tdt_fem.results.drawing.quantities import STATES
+from tdt_fem.results.drawing.style import stress_and_labels, styled_figure
+from tdt_fem.results.drawing.traits import LAYERS, traits
+from tdt_fem.results.run_data import RunData
+from tdt_fem.runtime.arrays import Floats, Table
+
+_ACROSS = {
+    "best_alignment": "best alignment $m'$",
+    "misorientation_deg": "misorientation (degrees)",
+}
+
+
+def transmission(run: RunData, view: View) -> Figure:
+    """A mark a boundary. One between layers is a single point, so it has no share of its length."""
+    table, has_length = run.boundaries, LAYERS not in traits(run)
+    heights = [3] * has_length + [0.45, 3]
+    with styled_figure((8.5, 0.9 * sum(heights) + 1), view.dpi, "constrained") as figure:
+        grid = figure.subplots(len(heights), 2, sharex="col", sharey="row", height_ratios=heights)
+        *_, never, onset = grid
+        for column, (name, label) in enumerate(_ACROSS.items()):
+            x = table[name]
+            if has_length:
+                _marks(grid[0, column], table, x, 100 * table["share_transmitted"])
+            _marks(never[column], table, x, np.where(table["transmitted"], np.nan, 0))
+            _marks(onset[column], table, x, table["transmitted_at_gamma"])
+            onset[column].set_xlabel(label)
+            onset[column].locator_params(axis="x", nbins=6)
+        if has_length:
+            grid[0, 0].set(ylabel="length that has transmitted (%)", ylim=(-5, 105))
+        never[0].set(ylim=(-1, 1), yticks=[0], yticklabels=["never"])
+        strain, reached = stress_and_labels(run.summary)[1]["xlabel"], run.history["gamma"]
+        onset[0].update_datalim([(1, reached.min()), (1, reached.max())], updatex=False)
+        onset[0].autoscale_view()
+        onset[0].set_ylabel(f"{strain} at first transmission")
+        onset[0].set_xlim(min(onset[0].get_xlim()[0], 0.9), 1.01)
+        onset[1].set_xlim(np.array([-0.03, 1.05]) * max(table["misorientation_deg"].max(), 10))
+        marks = onset[0].get_legend_handles_labels()
+        figure.legend(*marks, loc="outside lower center", ncols=4)
+    return figure
+
+
+def _marks(ax: Any, table: Table, x: Floats, y: Floats) -> None:
+    passed, absorbed, twin = (table[name] > 0 for name in ("transmitted", "absorbed", "twin"))
+    size = float(np.clip(60 / np.sqrt(len(x)), 2, 6))
+    kinds = {
+        "has only blocked": (~passed & ~absorbed, "s", STATES["blocking"]),
+        "has transmitted": (passed & ~absorbed, "o", STATES["transmitting"]),
+        "has absorbed": (absorbed, "^", STATES["absorbing"]),
+    }
+    for label, (these, marker, colour) in kinds.items():
+        if these.any():
+            ax.plot(x[these], y[these], marker, color=colour, markersize=size, label=label)
+    if twin.any():
+        ax.plot(x[twin], y[twin], "ko", mfc="none", mew=0.8, ms=2 * size, label="Σ3 twin")
+    ax.tick_params(direction="in")
