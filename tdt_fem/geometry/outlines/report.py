@@ -143,8 +143,8 @@ def _of_averages(rims: Sequence[Rim], solid: float) -> Iterator[str]:
     elif abs(solid - 1) > SAME_AREA:
         yield (
             f"The specimen's {words.content} is {_percent(solid)} of its full {words.section} "
-            f"times the distance between the driven {words.facet}s, as with notches or a waist. "
-            f"{averages}"
+            f"times the distance between the driven {words.facet}s, as with notches or a waist"
+            f"{', or a round surface of few cells' * (rims[0].dim == 3)}. {averages}"
         )
 
 
