@@ -29,6 +29,7 @@ from tdt_fem.results.drawing.traits import (
     HOLDS,
     LATTICE,
     LAYERS,
+    NEIGHBOURS,
     PHASES,
     PLANAR,
     SECTION,
@@ -102,11 +103,11 @@ FIELDS: dict[str, tuple[Quantity | Callable[[RunData], Quantity], tuple[str, ...
     "boundary_rho_g": (PILE_UPS, _BOUNDARY_MAP),
     "boundary_misorientation": (
         of_boundaries("Misorientation", "degrees", "misorientation_deg"),
-        (*_TABLE_MAP, BOUNDARIES),
+        (*_TABLE_MAP, NEIGHBOURS),
     ),
     "boundary_alignment": (
         of_boundaries("Best alignment m′", "", "best_alignment"),
-        (*_TABLE_MAP, BOUNDARIES),
+        (*_TABLE_MAP, NEIGHBOURS),
     ),
 }
 ON_REQUEST = {"von_mises", "schmid_factor"}

@@ -19,6 +19,7 @@ from tdt_fem.results.drawing.ipf import draw_key, ipf_colours, usual_axis
 from tdt_fem.results.drawing.measured_map import count_y_downwards, draw_measured
 from tdt_fem.results.drawing.plan import Plan, stroke
 from tdt_fem.results.drawing.style import BLUE, RED, styled_figure
+from tdt_fem.runtime.errors import InputError
 from tdt_fem.runtime.wording import counted
 
 Panel = Callable[[Any], None]
@@ -27,6 +28,10 @@ MOST_MAP_LABELS = 40  # more would hide the small grains, which are to be compar
 
 
 def specimen_figure(case: Case, mesh: GrainMesh, dpi: float) -> Figure:
+    if mesh.dim not in PANELS:
+        raise InputError(
+            "Only layers and 2D sections can be drawn before a run; ask for no picture."
+        )
     panels = PANELS[mesh.dim](case, mesh)
     with styled_figure((4.7 * len(panels) + 1, 4.6), dpi, "constrained") as figure:
         axes = figure.subplots(1, len(panels), squeeze=False)[0]

@@ -11,6 +11,7 @@ from tdt_fem.runtime.errors import InputError
 LAYERS, SECTION = "layers", "section"  # the shapes, which a run has only if it has fields
 SHAPES = {1: LAYERS, 2: SECTION}
 LATTICE, PLANAR, PHASES, HOLDS = "lattice", "planar", "phases", "holds"
+NEIGHBOURS = "neighbours"  # some grains touch
 BOUNDARIES = "boundaries"  # that hold slip back, unlike transparent ones
 CRYSTALLOGRAPHY = "crystallography"  # in the tables, which those of release 0.1.0 lack
 VARIETY = "variety"  # enough kinds of boundary to compare them
@@ -24,6 +25,7 @@ def traits(run: RunData) -> set[str]:
         PLANAR: not is_lattice,
         PHASES: "phase" in run.grains,
         HOLDS: (np.diff(run.history.get("gamma", ())) == 0).any(),
+        NEIGHBOURS: boundaries,
         BOUNDARIES: boundaries and not _is_transparent(run),
         CRYSTALLOGRAPHY: "schmid_factor" in run.grains,
         VARIETY: is_lattice or boundaries > 2,
