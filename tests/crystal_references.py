@@ -3,6 +3,7 @@
 Lengths are in b and stresses in μ.
 """
 
+import re
 from dataclasses import dataclass, field
 from itertools import combinations, product
 
@@ -25,6 +26,15 @@ BCC = FCC[:, ::-1]
 def planar(*angles):
     cos, sin = np.cos(np.radians(angles)), np.sin(np.radians(angles))
     return np.array([[cos, sin, 0 * cos], [-sin, cos, 0 * cos]]).transpose(2, 0, 1)
+
+
+def named_systems(result):
+    """From the names in a run's summary, such as "1: (1 1 1)[1 0 -1]" or "1: 60 deg"."""
+    numbers = np.array([re.findall(r"-?\d+", name)[1:] for name in result.summary["slip_systems"]], float)
+    if numbers.shape[1] == 1:
+        return planar(*numbers[:, 0])
+    systems = numbers.reshape(-1, 2, 3)[:, ::-1]
+    return systems / np.linalg.norm(systems, axis=2, keepdims=True)
 
 
 def turn(euler):

@@ -8,6 +8,7 @@ import dolfinx
 import numpy as np
 import ufl
 from dolfinx import fem
+from specimens import stack
 
 from tdt_fem.case.loading import Loading
 from tdt_fem.case.sections import Material
@@ -16,6 +17,7 @@ from tdt_fem.forms.domain import Domain
 from tdt_fem.forms.model import Model
 from tdt_fem.geometry.build import build_mesh
 from tdt_fem.geometry.grain_mesh import GrainMesh, Grains
+from tdt_fem.geometry.grains import crystals_of
 from tdt_fem.results.observing.history import History
 from tdt_fem.results.observing.snapshot import Snapshot
 from tdt_fem.solver.blocks import AssembledBlocks
@@ -39,6 +41,12 @@ def grain_mesh(points, cells, grains, angles):
     """A mesh in units of b, with grains numbered from 0."""
     ids = np.arange(1, len(angles) + 1)
     return GrainMesh(points, cells, grains, Grains(ids, np.array(angles, dtype=float)))
+
+
+def crystals_with(euler, lattice):
+    ids = np.arange(1, len(euler) + 1)
+    case = stack(material={"slip_systems": lattice})
+    return crystals_of(case, Grains(ids, np.zeros(len(ids)), np.array(euler, dtype=float)))
 
 
 @contextmanager

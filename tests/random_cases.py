@@ -95,3 +95,60 @@ def random_case(seed):
             return tdt_fem.Case(**sections)
         except tdt_fem.InputError:
             continue
+
+
+def _lattice(rng, sections):
+    material = sections["material"]
+    material |= {"slip_systems": _pick(rng, "fcc", "bcc"), "r": _pick(rng, 0.0106, 0.0323)}
+    if rng.random() < 0.7:
+        moduli = 170, 170 - _spread(rng, 30, 130), _spread(rng, 25, 120)
+        material["elastic_constants"] = [f"{modulus:.4g} GPa" for modulus in moduli]
+
+
+def _program(rng, is_lattice):
+    path = _path(rng, 0.015)
+    loading = {_pick(rng, "shear", "tension", "tension"): path}
+    loading["rate"] = [_spread(rng, 1e-4, 1e3) for _ in path]
+    loading["hold"] = [f"{_pick(rng, 0, _spread(rng, 1e-4, 1e7))} s" for _ in path]
+    loading["cycles"] = _pick(rng, 1, 1, 1, 2)
+    if "tension" in loading:
+        loading["axis"] = _pick(rng, *"xyz"[: 2 + is_lattice])
+    if rng.random() < 0.3:
+        loading["free"] = [c for c in ("xx", "yy", "zz", "yz", "xz", "xy") if rng.random() < 0.4]
+    return loading
+
+
+def _specimen(rng, is_stack, is_lattice):
+    count, size = int(rng.integers(1, 5)), _spread(rng, 0.1, 100 if is_stack else 10)
+    sections = {"material": _material(rng), "interface": _interface(rng), "output": {"frames": 1}}
+    sections |= {"loading": _program(rng, is_lattice), "geometry": {"seed": rng.integers(1000)}}
+    if is_lattice:
+        _lattice(rng, sections)
+    sections["material"] |= {"boundary_sources": _pick(rng, 0, 0.1), "boundary_storage": _pick(rng, 0, 2.3)}
+    sections["interface"] |= _pick(
+        rng, {}, {"law": "transparent"}, {"min_alignment": 0.6}, {"theta_0": "misorientation"}
+    )
+    if count > 1 and rng.random() < 0.3:
+        systems = _pick(rng, "fcc", "bcc") if is_lattice else _pick(rng, [0, 90], [0, 50, 110])
+        sections["phases"] = {"b": {"slip_systems": systems, "r": _spread(rng, 0.01, 0.06)}}
+        sections["geometry"]["phases"] = list("abab"[:count])
+    if is_stack:
+        depths = [f"{_spread(rng, size / 3, size)} um" for _ in range(count)]
+        sections["geometry"] |= {"kind": "layers", "thickness": depths}
+        return sections | {"solver": {"tolerance": 1e-2}, "mesh": {"degree": _pick(rng, 1, 2)}}
+    sections["geometry"] |= {"kind": "voronoi", "grains": count, "grain_size": f"{size} um"}
+    sections["geometry"] |= {"relax": _pick(rng, 0, 2), "aspect": [_pick(rng, 1, 1, 3), 1]}
+    sections["loading"]["sides"] = _pick(rng, "periodic", "periodic", "affine", "free")
+    return sections | {"mesh": {"scale": 3}}
+
+
+def random_specimen(seed):
+    """With lattices, phases, periodic cells and holds. Odd seeds are layers here too."""
+    rng = np.random.default_rng([seed, 1])
+    while True:
+        try:
+            case = tdt_fem.Case(**_specimen(rng, seed % 2 == 1, seed % 3 > 0))
+            tdt_fem.check(case)
+        except tdt_fem.InputError:
+            continue
+        return case

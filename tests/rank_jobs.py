@@ -9,6 +9,7 @@ from unittest.mock import Mock
 
 import pytest
 from internals import WORLD, before_each_solve, partition_by_grain
+from specimens import PAIR, cell, pulled, section, stack
 from support import MISORIENTED, layers, polycrystal, run
 
 from tdt_fem.cli import main
@@ -38,12 +39,36 @@ LONG_CASES = {
 }
 
 
+CELL = cell("absorbing", interface=MISORIENTED, loading=pulled(0.008), **SHORT)
+CRYSTALS = section(
+    "absorbing",
+    [*PAIR, [200, 100, 33]],
+    geometry={"phases": ["a", "b", "a"]},
+    phases={"b": {"slip_systems": "bcc", "r": 0.015}},
+    interface={"theta_0": "misorientation", "min_alignment": 0.5},
+    loading=pulled(0.008, axis="x"),
+    **SHORT,
+)
+SPECIMENS = {
+    f"{name}, {linear}": case.updated({"solver.linear": linear})
+    for name, case in (("cell", CELL), ("crystals", CRYSTALS))
+    for linear in ("split", "direct")
+} | {
+    "cell cut at the boundaries": CELL,
+    "thin cells": CELL.updated({"geometry.size": ["9 um"] * 2, "loading.tension": [0.004]}),
+    "free sides": CRYSTALS.updated({"loading.sides": "free", "loading.tension": [0.004]}),
+    "a hold": stack("transparent", loading=pulled(0.004, hold="1 s"), **SHORT),
+    "stack": stack(loading=pulled(0.008, axis="z"), **SHORT),
+}
+
+
 def cases_for(ranks):
     return CASES | (LONG_CASES if ranks == 2 else {})
 
 
-def solve(folder):
-    for name, case in cases_for(WORLD.size).items():
+def solve(folder, *specimens):
+    cases = {name: SPECIMENS[name] for name in specimens} or cases_for(WORLD.size)
+    for name, case in cases.items():
         with pytest.MonkeyPatch.context() as patch:
             if "cut at" in name:
                 partition_by_grain(patch, case)

@@ -1,10 +1,12 @@
-"""Small cases with lattices, periodic cells and holds."""
+"""Small cases with lattices, periodic cells and holds, and a comparison of their results."""
 
-from support import layers, polycrystal
+import numpy as np
+from support import final, layers, polycrystal
 
 COPPER = {"r": 0.0106, "elastic_constants": ["168.4 GPa", "121.4 GPa", "75.4 GPa"]}
 PAIR = [[25, 40, 70], [110, 62, 15]]
 THREE_SYSTEMS = {"slip_systems": [0, 60, 120]}
+SHARED_SCALES = ("stress", "strain", "slip", "tau")
 SEEDS = [[0.1, 0.3], [0.55, 0.1], [0.7, 0.65]]  # every grain crosses a side of the cell
 
 
@@ -46,3 +48,24 @@ def cell(law="transfer", **sections):
         "loading": {"sides": "periodic"},
     }
     return _with(polycrystal(law), defaults, sections)
+
+
+def assert_same_columns(table, expected, rtol, skipped=()):
+    """Each to `rtol` of its largest value. Stresses, strains and slips share their scales."""
+    columns = {n: np.asarray(v) for n, v in expected.items() if not n.startswith(tuple(skipped))}
+    for name, wanted in columns.items():
+        if wanted.dtype.kind != "f":
+            assert np.array_equal(table[name], wanted), name
+            continue
+        stem, unit = name.partition("_")[0], name.endswith("MPa")
+        alike = [v for n, v in columns.items() if (n.partition("_")[0], n.endswith("MPa")) == (stem, unit)]
+        scale = np.nan_to_num(np.abs(alike if stem in SHARED_SCALES else wanted)).max(initial=0)
+        np.testing.assert_allclose(table[name], wanted, 0, rtol * scale + 1e-13, err_msg=name)
+
+
+def assert_same_tables(result, expected, rtol, skipped=()):
+    """The last row of the history, grains.csv and boundaries.csv."""
+    skipped = ("shear_stress", "normal_stress", *skipped)  # they repeat two of the six stresses
+    assert_same_columns(final(result), final(expected), rtol, skipped)
+    assert_same_columns(result.grains, expected.grains, rtol, skipped)
+    assert_same_columns(result.boundaries, expected.boundaries, rtol, skipped)

@@ -19,6 +19,8 @@ MANY_TIES = 0.1  # of the boundaries' length; about 2% of random boundaries are 
 def notes(case: Case, mesh: GrainMesh) -> Iterator[str]:
     if case.loading.tension and case.loading.sides == "affine" and mesh.has_sides:
         yield 'Affine sides cannot contract, so this is uniaxial strain; sides = "free" can.'
+    if case.interface.theta_0 != "misorientation":
+        yield from _not_cubic(case, mesh, "Misorientations and twins are reported")
 
 
 def warnings(case: Case, mesh: GrainMesh, crystals: Crystals, tied: Any) -> Iterator[str]:
@@ -32,11 +34,19 @@ def warnings(case: Case, mesh: GrainMesh, crystals: Crystals, tied: Any) -> Iter
             "Slip bands that reach free sides converge slowly, so the stress may be a few percent "
             "too high. Check it with half the mesh.scale."
         )
+    if case.interface.theta_0 == "misorientation":
+        yield from _not_cubic(case, mesh, "interface.theta_0 is found")
     yield from _unused_sizes(case)
     yield from _too_few_systems(mesh, crystals)
     yield from _unequal_layers(case, crystals)
     yield from _ties(case, mesh, tied)
     yield from _saturated_at_the_start(case, mesh)
+
+
+def _not_cubic(case: Case, mesh: GrainMesh, what: str) -> Iterator[str]:
+    materials = materials_of(case, mesh.grains)[0] if len(mesh.neighbours) else []
+    if names := [m.slip_systems for m in materials if m.is_lattice and not m.lattice.is_cubic]:
+        yield f'{what} as for a crystal with cubic symmetry, which the lattice "{names[0]}" lacks.'
 
 
 def _unused_sizes(case: Case) -> Iterator[str]:

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tdt_fem.physics.orientations import cubic_symmetries
 from tdt_fem.runtime.arrays import Floats
 from tdt_fem.runtime.errors import InputError
 
@@ -18,6 +19,12 @@ class Lattice:
     directions: Floats  # (systems, 3) unit vectors s
     normals: Floats  # (systems, 3) unit vectors m
     names: tuple[str, ...]
+
+    @property
+    def is_cubic(self) -> bool:
+        """Whether each of a cube's rotations takes the systems onto themselves."""
+        s, m = (v @ cubic_symmetries() @ v.T for v in (self.directions, self.normals))
+        return bool(np.abs(s * m).max(axis=2).min() > 1 - 1e-4)
 
 
 def _from_indices(directions: Floats, normals: Floats) -> Lattice:

@@ -3,14 +3,17 @@
 import errno
 import os
 import resource
+import shutil
 import signal
 
 import numpy as np
 import pytest
 import pyvista
-from internals import fail_steps
-from processes import TDT_FEM, finish, started, wait_for_rows
-from support import MISORIENTED, assert_same_end, layers, polycrystal, run, save, solved
+import rank_jobs
+from internals import before_each_solve, fail_steps
+from processes import TDT_FEM, finish, python, started, wait_for_rows
+from specimens import assert_same_tables
+from support import MISORIENTED, ROOT, assert_same_end, final, layers, polycrystal, run, save, solved
 
 import tdt_fem
 
@@ -165,6 +168,98 @@ def test_resuming_another_case_is_refused(change, tmp_path):
     with pytest.raises(tdt_fem.InputError, match=f"{next(iter(change))} was .* and is now"):
         run(case.updated(change), tmp_path, resume=True)
     assert (tmp_path / "history.csv").read_bytes() == before
+
+
+HELD = {"tension": [0.004, 0.002], "rate": [0.1, 0.01], "hold": ["0 s", "10 s"]}
+
+
+def held(**keys):
+    loading = {"shear": None} | HELD | keys
+    return layers("transfer", [20, 65], "0.1 um", loading=loading, output={"frames": 1})
+
+
+@pytest.mark.parametrize(
+    "longer",
+    [
+        {"hold": ["0 s", "1 h"]},
+        {"cycles": 2},
+        {"tension": [0.004, 0.002, 0], "rate": [0.1, 0.01, 1], "hold": [0, "1 min", "1 s"]},
+    ],
+)
+def test_resuming_with_a_longer_hold_more_cycles_or_more_legs(longer, tmp_path):
+    first = run(held(), tmp_path).history["time"]
+    result, expected = run(held(**longer), tmp_path, resume=True), solved(held(**longer))
+    assert result.history["time"][: len(first)].tolist() == first.tolist()
+    assert np.diff(result.history["time"]).min() > 0
+    assert_same_end(result, expected, 1e-4, ["time", "driven_stress", "rho_r", "slip", "work"])
+
+
+def test_resuming_with_a_first_hold_and_another_rate(tmp_path):
+    run(held(tension=[0.003], rate=0.1, hold=None), tmp_path)
+    case = held(hold=["1 s", "10 s"])
+    result = run(case, tmp_path, resume=True)
+    assert_same_end(result, solved(case), 1e-4, ["time", "driven_stress", "rho_r", "work"])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"hold": ["0 s", "9 s"]},
+        {"hold": ["1 s", "10 s"]},
+        {"hold": None},
+        {"rate": [0.1, 0.02]},
+        {"rate": 0.1},
+        {"tension": [0.004, 0.001]},
+        {"axis": "x"},
+        {"free": ["xx"]},
+    ],
+)
+def test_a_path_that_does_not_go_on_from_the_stored_one_is_refused(change, tmp_path):
+    run(held().updated({"solver.tolerance": 0.05}), tmp_path)
+    with pytest.raises(tdt_fem.InputError, match=f"loading.{next(iter(change))} was .* and is now"):
+        run(held(**change).updated({"solver.tolerance": 0.05}), tmp_path, resume=True)
+
+
+@pytest.mark.mpi
+def test_a_cell_of_two_phases_stops_in_a_hold_and_goes_on_on_other_ranks(tmp_path, monkeypatch):
+    loading = {"loading.tension": [0.008, 0.007], "loading.hold": ["10 s", "0 s"]}
+    case = rank_jobs.CRYSTALS.updated(loading | {"output.checkpoint_seconds": 0})
+    arguments, out = command(case, tmp_path)
+
+    def interrupt(step):
+        if step.end.waited > 1e-3:
+            signal.raise_signal(signal.SIGUSR1)
+
+    with monkeypatch.context() as patch, pytest.raises(tdt_fem.Interrupted):
+        before_each_solve(patch, interrupt)
+        run(case, out)
+    assert 0.08 < final(tdt_fem.load(out))["time"] < 1
+    outcome = python(*arguments, ranks=2)
+    assert outcome.status == 0, outcome.err
+    result, expected = tdt_fem.load(out), solved(case)
+    assert result.history["time"] == pytest.approx(expected.history["time"], rel=1e-9)
+    assert result.frames == [0, 0.008, 0.008, 0.007]
+    assert_same_tables(result, expected, 1e-5)
+
+
+def test_a_sweep_of_release_0_1_keeps_its_member(tmp_path):
+    member = shutil.copytree(ROOT / "tests/stored/1/plane", tmp_path / "k0=0.2")
+    before, case = (member / "history.csv").read_bytes(), tdt_fem.load(member).case
+    sweep = tdt_fem.sweep(case, {"material.k0": [0.2]}, tmp_path, quiet=True)
+    assert sweep.table["status"].tolist() == ["complete"]
+    assert (member / "history.csv").read_bytes() == before
+
+
+def test_a_run_of_release_0_1_goes_on_at_another_rate_and_into_a_hold(tmp_path):
+    """It keeps its columns. The unbroken run may have another mesh, from another Gmsh."""
+    folder = shutil.copytree(ROOT / "tests/stored/1/plane", tmp_path / "run")
+    stored = tdt_fem.load(folder)
+    path = {"shear": [0.006, 0.007], "rate": [0.1, 1e-4], "hold": ["0 s", "1 h"]}
+    case = stored.case.updated({f"loading.{key}": value for key, value in path.items()})
+    result = run(case, folder, resume=True)
+    for table in ("history", "grains", "boundaries"):
+        assert list(getattr(result, table)) == list(getattr(stored, table))
+    assert_same_end(result, solved(case), 0.02, ["time", "shear_stress", "rho_r", "work"])
 
 
 def test_a_failed_run_goes_on_with_other_solver_settings(tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ import pytest
 import pyvista
 import rank_jobs
 from processes import TDT_FEM, python
+from specimens import assert_same_tables
 from support import assert_same_end, final, layers, save, solved
 
 import tdt_fem
@@ -40,6 +41,23 @@ def test_ranks_agree_with_one_process(ranks, tmp_path):
         grains = [np.unique(pyvista.read(path)["grain"]) for path in pieces(name, "bulk")]
         assert len(grains) > 1
         assert sum(map(len, grains)) == expected[name].summary["grains"]
+
+
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.long)])
+def test_periodic_cells_and_lattices_agree_with_one_process(ranks, tmp_path):
+    expected = {name: solved(case) for name, case in rank_jobs.SPECIMENS.items()}
+    outcome = python(rank_jobs.__file__, "solve", tmp_path, *expected, ranks=ranks)
+    assert outcome.status == 0, outcome.err
+    for name, serial in expected.items():
+        result = tdt_fem.load(tmp_path / name)
+        assert result.summary["ranks"] == ranks
+        assert_same_tables(result, serial, 1e-5)
+        for field in ("stress", "slip", *["displacement"] * (serial.case.dim > 1)):
+            found, wanted = (np.sort(one.fields()[field], axis=0) for one in (result, serial))
+            assert abs(found - wanted).max() < 1e-5 * abs(wanted).max(), (name, field)
+    for name in ("cell", "crystals"):
+        assert_same_tables(expected[f"{name}, split"], expected[f"{name}, direct"], 1e-5)
+        assert "P2" in expected[f"{name}, split"].events
 
 
 def test_an_error_on_one_rank_ends_all_with_one_message(tmp_path):

@@ -1,0 +1,108 @@
+"""A periodic cell has no sides: its answer is that of the endless polycrystal."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from crystal_references import COPPER, ISOTROPIC, Layer, named_systems
+from grids import grid, write_msh
+from specimens import SEEDS, THREE_SYSTEMS, assert_same_tables, cell, pulled, section
+from support import MISORIENTED, final, from_mesh, run, solved
+
+STEPS = {"solver": {"fixed_step": 2.5e-3, "newton_tolerance": 1e-8}, "output": {"frames": 1}}
+PIXELS = np.array([[1, 1, 2, 2], [1, 3, 3, 2], [3, 3, 3, 2], [1, 1, 3, 2]])
+ANGLES = [12, 51, 95]
+NAMES = ("xx", "yy", "zz", "yz", "xz", "xy")
+MEANS = ("driven_stress", "accumulated_slip", "rho_r")
+
+
+def pixel_case(folder, pixels, angles=ANGLES):
+    points, cells, _ = grid(*np.meshgrid(*[np.arange(len(pixels) + 1.0)] * 2))
+    path = write_msh(folder / "pixels.msh", points, cells, pixels.ravel().repeat(2))
+    sections = {"material": THREE_SYSTEMS, "interface": {"theta_0": 0.1}, **STEPS}
+    return from_mesh(path, angles, unit="100 b", loading=pulled(0.01, sides="periodic"), **sections)
+
+
+def test_a_mesh_file_may_be_shifted_or_tiled(tmp_path):
+    """These meshes are the same but for where the sides cut them, so only round-off differs."""
+    expected = run(pixel_case(tmp_path, PIXELS))
+    assert set(expected.events) == {"P1", "P2"}
+    assert_same_tables(run(pixel_case(tmp_path, np.roll(PIXELS, (1, 2), (0, 1)))), expected, 1e-6)
+    sizes = ("area", "length", "grain_size")
+    assert_same_tables(run(pixel_case(tmp_path, np.tile(PIXELS, (2, 2)))), expected, 1e-6, sizes)
+
+
+@pytest.mark.parametrize("side", [0.5, pytest.param(100, marks=pytest.mark.long)])
+def test_seeds_may_be_shifted_or_tiled(side):
+    """At default settings. Each has another mesh, with thin cells in the larger grains."""
+
+    def end(seeds, copies=1):
+        geometry = {"seeds": seeds, "size": [f"{side * copies} um"] * 2}
+        geometry["angles"] = ANGLES * copies**2
+        case = cell(geometry=geometry, loading=pulled(0.01), mesh={"scale": None})
+        return final(run(case))
+
+    expected, seeds = end(SEEDS), np.array(SEEDS)
+    tiled = np.vstack([(seeds + shift) / 2 for shift in product((0, 1), repeat=2)])
+    for other in (end((seeds + np.array([0.37, 0.61])) % 1), end(tiled, 2)):
+        for name in MEANS:
+            assert other[name] == pytest.approx(expected[name], rel=2e-3), name
+        assert other["rho_g"] == pytest.approx(expected["rho_g"], rel=0.02)
+
+
+CASES = {
+    "planar in tension": (cell("absorbing", interface=MISORIENTED, loading=pulled(0.01)), "xx xy"),
+    "planar in shear": (cell(loading={"free": ["yy"]}), "yy"),
+    "fcc in tension": (section(loading=pulled(axis="x")), "yy zz yz xz xy"),
+    "fcc in shear": (section(loading={"free": ["zz", "xz"]}), "zz xz"),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_free_components_have_no_stress_and_held_ones_no_strain(name):
+    case, free = CASES[name]
+    history, driven = solved(case).history, case.loading.component
+    for component in NAMES:
+        stress, strain = history[f"stress_{component}"], history[f"strain_{component}"]
+        if component in free:
+            assert abs(stress).max() < 1e-10 * history["driven_stress"].max()
+            assert abs(strain).max() > 1e-6
+        else:
+            imposed = history["gamma"] * (component == driven) / (1 + (driven == "xy"))
+            assert strain == pytest.approx(imposed, abs=1e-12)
+
+
+@pytest.mark.parametrize("name", ["planar in tension", "fcc in shear"])
+def test_mean_stress_times_mean_strain_rate_is_the_mean_of_their_product(name):
+    """Hill's lemma. The local strain is Hooke's law read backwards, plus the slips."""
+    case = CASES[name][0].updated({"solver.newton_tolerance": 1e-7})
+    result = run(case)
+    before, after = result.fields(frame=-2), result.fields()
+    stress, earlier = (f["stress"][:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]] for f in (after, before))
+    rate, grains = np.zeros_like(stress), after["grain"].repeat(3)
+    for grain in np.unique(grains):
+        euler = case.geometry.euler[grain - 1] if case.is_lattice else [ANGLES[grain - 1], 0, 0]
+        crystal = Layer(euler, 1, named_systems(result), COPPER if case.is_lattice else ISOTROPIC)
+        compliance = np.linalg.pinv(crystal.stiffness.reshape(9, 9), 1e-9).reshape(3, 3, 3, 3)
+        local = np.tensordot(stress - earlier, compliance)
+        local += np.tensordot(after["slip"] - before["slip"], crystal.schmid, 1)
+        rate[grains == grain] = local[grains == grain]
+    corners = after.points.reshape(-1, 3, 3)[..., :2]
+    areas = abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+    stress, rate, weights = stress.reshape(-1, 3, 9), rate.reshape(-1, 3, 9), areas / areas.sum()
+    product_of_means = np.prod([weights @ f.mean(axis=1) for f in (stress, rate)], axis=0).sum()
+    mean_product = np.einsum("c,cak,ab,cbk", weights, stress, (1 + np.eye(3)) / 12, rate)
+    assert mean_product == pytest.approx(product_of_means, rel=1e-6)
+    step = np.diff(result.frames[-2:])[0]
+    assert product_of_means == pytest.approx(final(result)["driven_stress"] * step, rel=1e-6)
+    assert stress.std(axis=(0, 1)).max() > 0.1 * final(result)["driven_stress"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("law", "size"), [("transfer", "1 mm"), ("absorbing", "30 mm"), ("hard", "2 m")])
+def test_huge_grains_have_the_stress_of_transparent_ones(law, size):
+    """Their thinnest cells are thousands to millions of times as long as they are deep."""
+    sections = {"geometry": {"size": [size] * 2}, "loading": pulled(0.01), "mesh": {"scale": None}}
+    result, expected = run(cell(law, **sections)), solved(cell("transparent", **sections))
+    for name in MEANS:
+        assert final(result)[name] == pytest.approx(final(expected)[name], rel=5e-3), name
