@@ -30,7 +30,9 @@ def planar(*angles):
 
 def named_systems(result):
     """From the names in a run's summary, such as "1: (1 1 1)[1 0 -1]" or "1: 60 deg"."""
-    numbers = np.array([re.findall(r"-?\d+", name)[1:] for name in result.summary["slip_systems"]], float)
+    numbers = np.array(
+        [re.findall(r"-?\d+", name)[1:] for name in result.summary["slip_systems"]], float
+    )
     if numbers.shape[1] == 1:
         return planar(*numbers[:, 0])
     systems = numbers.reshape(-1, 2, 3)[:, ::-1]

@@ -124,7 +124,10 @@ def _specimen(rng, is_stack, is_lattice):
     sections |= {"loading": _program(rng, is_lattice), "geometry": {"seed": rng.integers(1000)}}
     if is_lattice:
         _lattice(rng, sections)
-    sections["material"] |= {"boundary_sources": _pick(rng, 0, 0.1), "boundary_storage": _pick(rng, 0, 2.3)}
+    sections["material"] |= {
+        "boundary_sources": _pick(rng, 0, 0.1),
+        "boundary_storage": _pick(rng, 0, 2.3),
+    }
     sections["interface"] |= _pick(
         rng, {}, {"law": "transparent"}, {"min_alignment": 0.6}, {"theta_0": "misorientation"}
     )

@@ -69,7 +69,11 @@ BAD = [
     (PULLED, {"geometry.euler": None}, "geometry.euler is missing"),
     (PULLED, {"geometry.euler": [[1, 2, 3]]}, "geometry.euler … 2 layers … 1 triple"),
     (PULLED, {"geometry.euler": [[1, 2, 3], [1, 2]]}, "geometry.euler[1] … three"),
-    (PLANAR, {"geometry.angles": None, "geometry.euler": [[1, 2, 3]] * 2}, "geometry.euler … planar"),
+    (
+        PLANAR,
+        {"geometry.angles": None, "geometry.euler": [[1, 2, 3]] * 2},
+        "geometry.euler … planar",
+    ),
     (PULLED, {"material.kinetics": "averaged"}, "material.kinetics … lattice"),
     (PULLED, {"interface.law": "staged"}, "material.kinetics … lattice … absorbing"),
     (PULLED, {"interface.gauge": "100 b"}, "interface.gauge"),

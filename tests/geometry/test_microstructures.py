@@ -50,7 +50,9 @@ def test_orientations_from_a_table(specimen, header, tmp_path):
 def test_orientations_from_a_neper_mesh(label, expected, tmp_path):
     points, cells, grains = three_grains(2)
     quaternions = TURNS.as_quat()
-    rows = [f"{k} {x} {y} {z}" for k, (x, y, z) in enumerate(quaternions[:, :3] / quaternions[:, 3:], 1)]
+    rows = [
+        f"{k} {x} {y} {z}" for k, (x, y, z) in enumerate(quaternions[:, :3] / quaternions[:, 3:], 1)
+    ]
     extra = ["$MeshVersion", "2.3", "$EndMeshVersion", "$ElsetOrientations"]
     extra += [f"3 rodrigues:{label}", *rows, "$EndElsetOrientations"]
     path = tmp_path / "neper.msh"
@@ -67,7 +69,9 @@ def test_orientations_from_a_neper_mesh(label, expected, tmp_path):
 def test_phases_from_a_column_of_the_table(tmp_path):
     def case(*names, **sections):
         rows = [[*euler, name] for euler, name in zip(EULER, names, strict=True)]
-        return stack("hard", EULER, geometry=table(tmp_path, "phi1,Phi,phi2,phase", rows), **sections)
+        return stack(
+            "hard", EULER, geometry=table(tmp_path, "phi1,Phi,phi2,phase", rows), **sections
+        )
 
     iron = {"Ferrite": {"slip_systems": "bcc"}}
     report = assert_oriented(case("ferrite", "Austenite", "FERRITE", phases=iron))

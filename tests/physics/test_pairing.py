@@ -72,7 +72,9 @@ def test_the_best_pairing_and_its_runner_up_are_those_of_brute_force():
     euler = euler_of(Rotation.random(800, rng=1))
     crystals, orders = crystals_with(euler, "six of fcc"), list(permutations(range(6)))
     minus, plus = np.arange(800).reshape(2, -1)
-    gains = np.abs([alignments(euler[p], euler[m], FCC[:6]) for p, m in zip(plus, minus, strict=True)])
+    gains = np.abs(
+        [alignments(euler[p], euler[m], FCC[:6]) for p, m in zip(plus, minus, strict=True)]
+    )
     second, best = np.sort(gains[:, range(6), orders].sum(axis=2))[:, -2:].T
     assert crystals.pair(plus, minus).alignment.sum(axis=1) == pytest.approx(best, abs=1e-5)
     assert crystals.are_tied(plus, minus).tolist() == (best - second <= 1e-3).tolist()
@@ -117,7 +119,9 @@ def test_the_misorientation_of_a_lattice_that_is_not_cubic_is_doubted():
     tdt_fem.register_lattice("cube", np.eye(3)[[0, 0, 1, 1, 2, 2]], np.eye(3)[[1, 2, 0, 2, 0, 1]])
 
     def remarks(lattice, theta_0):
-        case = stack("absorbing", material={"slip_systems": lattice}, interface={"theta_0": theta_0})
+        case = stack(
+            "absorbing", material={"slip_systems": lattice}, interface={"theta_0": theta_0}
+        )
         report = tdt_fem.check(case)
         return ["cubic symmetry" in " ".join(report[kind]) for kind in ("notes", "warnings")]
 

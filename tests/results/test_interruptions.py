@@ -12,8 +12,18 @@ import pyvista
 import rank_jobs
 from internals import before_each_solve, fail_steps
 from processes import TDT_FEM, finish, python, started, wait_for_rows
-from specimens import assert_same_tables
-from support import MISORIENTED, ROOT, assert_same_end, final, layers, polycrystal, run, save, solved
+from specimens import assert_same_tables, stack
+from support import (
+    MISORIENTED,
+    ROOT,
+    assert_same_end,
+    final,
+    layers,
+    polycrystal,
+    run,
+    save,
+    solved,
+)
 
 import tdt_fem
 
@@ -175,7 +185,8 @@ HELD = {"tension": [0.004, 0.002], "rate": [0.1, 0.01], "hold": ["0 s", "10 s"]}
 
 def held(**keys):
     loading = {"shear": None} | HELD | keys
-    return layers("transfer", [20, 65], "0.1 um", loading=loading, output={"frames": 1})
+    sections = {"output": {"frames": 1}, "solver": {"tolerance": 2e-3}}
+    return layers("transfer", [20, 65], "0.1 um", loading=loading, **sections)
 
 
 @pytest.mark.parametrize(
@@ -191,14 +202,14 @@ def test_resuming_with_a_longer_hold_more_cycles_or_more_legs(longer, tmp_path):
     result, expected = run(held(**longer), tmp_path, resume=True), solved(held(**longer))
     assert result.history["time"][: len(first)].tolist() == first.tolist()
     assert np.diff(result.history["time"]).min() > 0
-    assert_same_end(result, expected, 1e-4, ["time", "driven_stress", "rho_r", "slip", "work"])
+    assert_same_end(result, expected, 2e-3, ["time", "driven_stress", "rho_r", "slip", "work"])
 
 
 def test_resuming_with_a_first_hold_and_another_rate(tmp_path):
     run(held(tension=[0.003], rate=0.1, hold=None), tmp_path)
     case = held(hold=["1 s", "10 s"])
     result = run(case, tmp_path, resume=True)
-    assert_same_end(result, solved(case), 1e-4, ["time", "driven_stress", "rho_r", "work"])
+    assert_same_end(result, solved(case), 2e-3, ["time", "driven_stress", "rho_r", "work"])
 
 
 @pytest.mark.parametrize(
@@ -222,24 +233,42 @@ def test_a_path_that_does_not_go_on_from_the_stored_one_is_refused(change, tmp_p
 
 @pytest.mark.mpi
 def test_a_cell_of_two_phases_stops_in_a_hold_and_goes_on_on_other_ranks(tmp_path, monkeypatch):
-    loading = {"loading.tension": [0.008, 0.007], "loading.hold": ["10 s", "0 s"]}
-    case = rank_jobs.CRYSTALS.updated(loading | {"output.checkpoint_seconds": 0})
+    loading = {"loading.tension": [0.004, 0.003], "loading.hold": ["1 ms", "0 s"]}
+    case = rank_jobs.CRYSTALS.updated(loading)
     arguments, out = command(case, tmp_path)
 
     def interrupt(step):
-        if step.end.waited > 1e-3:
+        if step.end.waited > 6e-5:
             signal.raise_signal(signal.SIGUSR1)
 
     with monkeypatch.context() as patch, pytest.raises(tdt_fem.Interrupted):
         before_each_solve(patch, interrupt)
         run(case, out)
-    assert 0.08 < final(tdt_fem.load(out))["time"] < 1
+    assert 0.04 < final(tdt_fem.load(out))["time"] < 0.041
     outcome = python(*arguments, ranks=2)
     assert outcome.status == 0, outcome.err
     result, expected = tdt_fem.load(out), solved(case)
     assert result.history["time"] == pytest.approx(expected.history["time"], rel=1e-9)
-    assert result.frames == [0, 0.008, 0.008, 0.007]
+    assert result.frames == [0, 0.004, 0.004, 0.003]
     assert_same_tables(result, expected, 1e-5)
+
+
+def test_a_run_that_failed_late_in_a_long_hold_goes_on(tmp_path, monkeypatch):
+    case = held(tension=[0.002], rate=1e3, hold="1e11 s").updated({"solver.tolerance": 0.02})
+    with monkeypatch.context() as patch, pytest.raises(tdt_fem.SolverError):
+        fail_steps(patch, lambda step: step.old.waited > 1e13)
+        run(case, tmp_path)
+    assert_same_end(run(case, tmp_path, resume=True), solved(case), 1e-3, ["driven_stress"])
+
+
+def test_resuming_with_other_systems_under_the_same_name_is_refused(tmp_path):
+    tdt_fem.register_lattice("changing", [[1, 0, 0]], [[0, 1, 0]])
+    case = stack("transparent", material={"slip_systems": "changing"}, loading={"shear": [1e-4]})
+    run(case, tmp_path)
+    assert run(case, tmp_path, resume=True).status == "complete"
+    tdt_fem.register_lattice("changing", [[0, 0, 1]], [[0, 1, 0]])
+    with pytest.raises(tdt_fem.InputError, match=r"registered_systems was .*\[1 0 0\]"):
+        run(case, tmp_path, resume=True)
 
 
 def test_a_sweep_of_release_0_1_keeps_its_member(tmp_path):

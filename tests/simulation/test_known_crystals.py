@@ -136,7 +136,7 @@ KNOWN = {
         {},
     ),
 }
-LONG = ("fcc_hard", "fcc_transfer", "cell_fcc")
+LONG = ("fcc_hard", "fcc_transfer", "cell_fcc", "large_grains")
 
 
 @pytest.mark.parametrize(

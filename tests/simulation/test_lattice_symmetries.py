@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from crystal_references import BCC, FCC, euler_of, planar, turn
-from grids import grid, write_msh
+from grids import grid, three_grains, write_msh
 from references import orders
 from scipy.spatial.transform import Rotation
 from specimens import PAIR, assert_same_tables, cell, pulled, section, stack
@@ -21,7 +21,11 @@ BY_SYSTEM = ("euler", *(f"slip_{k}" for k in range(1, 13)))
 def bicrystal(euler=PAIR, law="absorbing", **sections):
     """It transmits and absorbs on some pairs, and others are hard."""
     interface = {"theta_0": 0.15, "min_alignment": 0.3}
-    keys = {"interface": interface, "loading": pulled(0.01, axis="x"), "mesh": {"degree": 1, "scale": 2}}
+    keys = {
+        "interface": interface,
+        "loading": pulled(0.01, axis="x"),
+        "mesh": {"degree": 1, "scale": 2},
+    }
     return stack(law, euler, "0.1 um", **keys | STEPS | sections)
 
 
@@ -45,7 +49,7 @@ def test_swapping_the_layers():
 
 
 def test_swapping_the_sides_of_a_tied_boundary(tmp_path):
-    """A point reflection swaps the sides and keeps the orientations, and the ids that break ties."""
+    """A point reflection swaps them, and keeps the orientations and the ids that break ties."""
     points, cells, rows = grid(*np.meshgrid(np.linspace(0, 1, 4), np.linspace(0, 1, 7) ** 1.2))
     results = []
     for sign in (1, -1):
@@ -55,6 +59,24 @@ def test_swapping_the_sides_of_a_tied_boundary(tmp_path):
         results.append(run(tdt_fem.Case(**tables | {"mesh": {}})))
     assert set(results[0].events) == {"P1", "P2"}
     assert_same_tables(*results, 1e-6)
+
+
+def test_pulling_free_sides_along_x_is_pulling_the_turned_specimen_along_y(tmp_path):
+    points, cells, grains = three_grains(4)
+    points, quarter, results = points * [1.5, 1], turn([90, 0, 0]), []
+    euler = turn([*PAIR, [200, 100, 33]])
+    for axis, at, turns in (
+        ("x", points, euler),
+        ("y", points[:, ::-1] * [-1, 1], quarter * euler),
+    ):
+        path = write_msh(tmp_path / "three.msh", at, cells, grains)
+        geometry = {"kind": "file", "path": str(path), "unit": "0.1 um", "euler": euler_of(turns)}
+        tables = {"geometry": geometry, "loading": pulled(0.004, axis=axis), "mesh": {}}
+        results.append(run(tdt_fem.Case(**section(**STEPS).to_dict() | tables)))
+    for name in ("driven_stress", "nominal_stress", "strain_zz", "rho_r", "rho_g", "work"):
+        assert final(results[0])[name] == pytest.approx(final(results[1])[name], rel=1e-6), name
+    assert results[0].grains["schmid_factor"] == pytest.approx(results[1].grains["schmid_factor"])
+    assert abs(final(results[0])["stress_zz"]) < 1e-12
 
 
 @pytest.mark.parametrize("specimen", ["layers", "cell"])
@@ -103,7 +125,9 @@ def test_theta_0_from_the_misorientation():
     """4° about any axis is the least rotation between the two."""
     tilt = Rotation.from_rotvec(np.array([1, 2, 2]) * 4 / 3, degrees=True)
     fcc = bicrystal([PAIR[0], euler_of(tilt * turn(PAIR[0]) * CUBE[9])], interface={"rho_y0": 1})
-    three = layers("absorbing", [20, 84], "0.1 um", material={"slip_systems": [0, 60, 120]}, **STEPS)
+    three = layers(
+        "absorbing", [20, 84], "0.1 um", material={"slip_systems": [0, 60, 120]}, **STEPS
+    )
     for case in (fcc, three.updated({"interface.rho_y0": 1})):
         found, given = (
             run(case.updated({"interface.theta_0": value, "interface.theta_m": 0.0699}))
@@ -125,7 +149,6 @@ def test_theta_0_from_the_misorientation():
 def test_energy_balances(case):
     changes = {"solver.fixed_step": None, "solver.tolerance": 2e-2, "mesh.degree": 2}
     history = run(case.updated(changes)).history
-    print(energy_imbalance(history), history["x_max"].max())
     assert energy_imbalance(history) < 2e-3
     assert history["defect_energy"].max() > 5e-3 * history["work"].max()
     assert np.diff(history["bulk_dissipation"]).min() > -1e-9 * history["work"].max()

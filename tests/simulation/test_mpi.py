@@ -43,9 +43,15 @@ def test_ranks_agree_with_one_process(ranks, tmp_path):
         assert sum(map(len, grains)) == expected[name].summary["grains"]
 
 
-@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.long)])
-def test_periodic_cells_and_lattices_agree_with_one_process(ranks, tmp_path):
-    expected = {name: solved(case) for name, case in rank_jobs.SPECIMENS.items()}
+@pytest.mark.parametrize(
+    ("ranks", "names"),
+    [
+        (2, ["cell, split", "cell, direct", "crystals, split"]),
+        *(pytest.param(n, rank_jobs.SPECIMENS, marks=pytest.mark.long) for n in (2, 3)),
+    ],
+)
+def test_periodic_cells_and_lattices_agree_with_one_process(ranks, names, tmp_path):
+    expected = {name: solved(rank_jobs.SPECIMENS[name]) for name in names}
     outcome = python(rank_jobs.__file__, "solve", tmp_path, *expected, ranks=ranks)
     assert outcome.status == 0, outcome.err
     for name, serial in expected.items():
@@ -55,9 +61,9 @@ def test_periodic_cells_and_lattices_agree_with_one_process(ranks, tmp_path):
         for field in ("stress", "slip", *["displacement"] * (serial.case.dim > 1)):
             found, wanted = (np.sort(one.fields()[field], axis=0) for one in (result, serial))
             assert abs(found - wanted).max() < 1e-5 * abs(wanted).max(), (name, field)
-    for name in ("cell", "crystals"):
-        assert_same_tables(expected[f"{name}, split"], expected[f"{name}, direct"], 1e-5)
-        assert "P2" in expected[f"{name}, split"].events
+        if name.endswith("direct"):
+            assert_same_tables(serial, expected[name.replace("direct", "split")], 1e-5)
+            assert "P2" in serial.events
 
 
 def test_an_error_on_one_rank_ends_all_with_one_message(tmp_path):

@@ -50,6 +50,20 @@ def test_seeds_may_be_shifted_or_tiled(side):
         assert other["rho_g"] == pytest.approx(expected["rho_g"], rel=0.02)
 
 
+def test_a_refined_mesh_file_of_a_laminate_gives_the_known_answer(tmp_path):
+    """That of two layers of half the thickness. The file has two triangles a grain."""
+    points, cells, rows = grid(*np.meshgrid([0, 60], [0, 40, 80]))
+    path = write_msh(tmp_path / "laminate.msh", points, cells, rows + 1)
+    sections = {
+        "material": THREE_SYSTEMS,
+        "loading": {"sides": "periodic"},
+        "mesh": {"refine": True},
+    }
+    end = final(run(from_mesh(path, [20, 65], "hard", [0.02], "1 um", **sections)))
+    assert end["driven_stress"] == pytest.approx(0.0015345, rel=0.015)
+    assert [end["rho_g"], end["defect_energy"]] == pytest.approx([1.2681e-7, 2.1501e-8], rel=0.05)
+
+
 CASES = {
     "planar in tension": (cell("absorbing", interface=MISORIENTED, loading=pulled(0.01)), "xx xy"),
     "planar in shear": (cell(loading={"free": ["yy"]}), "yy"),
@@ -99,7 +113,9 @@ def test_mean_stress_times_mean_strain_rate_is_the_mean_of_their_product(name):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("law", "size"), [("transfer", "1 mm"), ("absorbing", "30 mm"), ("hard", "2 m")])
+@pytest.mark.parametrize(
+    ("law", "size"), [("transfer", "1 mm"), ("absorbing", "30 mm"), ("hard", "2 m")]
+)
 def test_huge_grains_have_the_stress_of_transparent_ones(law, size):
     """Their thinnest cells are thousands to millions of times as long as they are deep."""
     sections = {"geometry": {"size": [size] * 2}, "loading": pulled(0.01), "mesh": {"scale": None}}

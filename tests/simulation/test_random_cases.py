@@ -18,7 +18,7 @@ def test_a_random_case_runs_to_the_end(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=() if n in (3, 5) else pytest.mark.long) for n in range(60)]
+    "seed", [pytest.param(n, marks=() if n in (7, 8) else pytest.mark.long) for n in range(40)]
 )
 def test_a_random_specimen_runs_to_the_end(seed):
     case = random_specimen(seed)

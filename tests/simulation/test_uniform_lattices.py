@@ -149,6 +149,14 @@ def test_a_step_of_strain_bounds_the_time_step_of_a_hold_and_no_more(key):
     assert drop == pytest.approx(states[0]["driven_stress"] - states[1]["driven_stress"], rel=0.01)
 
 
+def test_a_steep_fall_of_the_rate():
+    """The stress then relaxes within a strain that no step resolves, to that of Schmid's law."""
+    loading, solver = along([(0.003, 1e6, 0), (0.004, 1e-12, 0)]), {"tolerance": 1e-2}
+    case = stack("hard", [[0, 0, 0]], material=exact.NO_EVOLUTION, loading=loading, solver=solver)
+    tau = exact.flow_stress(1e-24 * 6**0.5 / 8) * 0.0106 / exact.R
+    assert final(run(case))["driven_stress"] == pytest.approx(tau * 6**0.5, rel=1e-4)
+
+
 def test_a_hot_crystal_relaxes_for_years():
     path = [(0.004, 1e3, 1e9)]
     result = run(stack("hard", PAIR[:1], material={"theta": 0.02}, loading=along(path)))
