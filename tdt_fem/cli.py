@@ -100,10 +100,13 @@ def init(
     template: Annotated[
         str, typer.Argument(metavar="TEMPLATE|MAP", help=f"{', '.join(Template)}, or an EBSD map.")
     ],
+    settings: Settings = None,
 ) -> None:
     """Print a commented case file that runs as it is."""
     _rank_zero_only()
     if (name := template.lower()) in list(Template):
+        if settings:
+            raise InputError("init takes --set only with a map. Edit the case that it prints.")
         print(files("tdt_fem.case").joinpath(f"{name}.toml").read_text(encoding="utf-8"), end="")
         return
     if not os.path.lexists(template):
@@ -112,7 +115,7 @@ def init(
         )
     from tdt_fem.studies.map_case import case_for_map
 
-    text, notes = case_for_map(Path(template))
+    text, notes = case_for_map(Path(template), _changes(settings))
     print(text, end="")
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
@@ -139,7 +142,9 @@ def check(
 @app.command()
 def run(
     case: CaseFile,
-    out: Out,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder for the results, or out/CASE.")
+    ] = None,
     settings: Settings = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint.")] = False,
     overwrite: Overwrite = False,
@@ -159,6 +164,7 @@ def run(
     from tdt_fem.runtime.stopping import seconds_in
     from tdt_fem.simulation import run as solve
 
+    out = out or Path("out", case.stem)
     seconds = None if max_time is None else seconds_in(max_time, "--max-time")
     solved = from_root(MPI.COMM_WORLD, lambda: _read_case(case, settings))
     if seconds:  # on a cluster, the imports alone can take a minute

@@ -41,6 +41,10 @@ class EbsdMap(Geometry):
             raise refuse("loading.sides", "periodic", remedy)
         super().check(material, loading, mesh, solver)
         _check_generated(loading, mesh)
+        for key in ("descriptor", "convention") if self.orientations is None else ():
+            if value := getattr(self, key):
+                remedy = "it is for a table in geometry.orientations; a map has Bunge's angles"
+                raise refuse(f"geometry.{key}", value, remedy)
         is_replaced = any(getattr(self, key) is not None for key in self.sources)
         if not (material.is_lattice or self.lattice or is_replaced):
             remedy = "these are planar, and a map's orientations are not; remove it, or have "

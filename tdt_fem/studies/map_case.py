@@ -1,17 +1,24 @@
 """A commented case for an EBSD map, cropped if need be so that it runs in minutes."""
 
 import math
+import textwrap
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from tdt_fem.case.case import Case
 from tdt_fem.case.ebsd_map import EbsdMap
+from tdt_fem.case.messages import refuse
 from tdt_fem.geometry.maps.ebsd import estimate_cells
 from tdt_fem.geometry.maps.measured import Measured, read_measured
 from tdt_fem.geometry.maps.segmentation import Segments, find_grains
+from tdt_fem.readers.ebsd.phases import Phase
 from tdt_fem.readers.ebsd.raster import Raster
+from tdt_fem.runtime.errors import InputError
 from tdt_fem.runtime.wording import counted
 
 MOST_CELLS = {"transparent": 80_000, "absorbing": 25_000}  # a few minutes on one core
@@ -25,11 +32,7 @@ _CASE = """\
 
 [geometry]
 kind = "ebsd"
-path = {path}
-misorientation = 10                 # degrees between two points of different grains
-min_points = 10                     # smaller grains and unindexed points go to their neighbours
-{crop}
-{frame}
+{geometry}
 
 [material]
 preset = "copper_fcc"               # COPPER's values, whatever the map is of: give or fit your own
@@ -47,6 +50,15 @@ rate = 0.001                        # 1/s
 [mesh]
 scale = 1                           # 0.5 halves every cell, to check convergence
 """
+_MAP_KEYS = {
+    "misorientation": "degrees between two points of different grains",
+    "min_points": "smaller grains and unindexed points go to their neighbours",
+    "crop": "x, y, width, height",
+    "frame": "of the Euler angles; check it against your instrument's",
+    "scan": "of those in the file",
+    "ignore_phases": "their points count as not indexed",
+    "angle_unit": "of the Euler angles",
+}
 _LAWS = {
     "absorbing": 'law = "absorbing"                   # or "hard", "transfer" or "transparent"',
     "transparent": "# Pile-ups add little in grains this large, so they are left out.\n"
@@ -55,54 +67,62 @@ _LAWS = {
 }
 
 
-def case_for_map(path: Path) -> tuple[str, list[str]]:
-    """The case file, and notes for whoever asked for it."""
+def case_for_map(path: Path, changes: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """The case file, and notes for whoever asked for it. `changes` say how to read the map."""
+    for key, value in changes.items():
+        if key.lower().removeprefix("geometry.") not in _MAP_KEYS:
+            remedy = f"init takes only geometry.{', '.join(_MAP_KEYS)}; edit the case for others"
+            raise refuse(key, value, remedy)
     case = Case(
         geometry={"kind": "ebsd", "path": str(path.absolute())},
         material={"preset": "copper_fcc"},
         interface={"law": "transparent"},
         loading={"tension": [0.005]},
-    )
+    ).updated(changes)
     geometry = case.geometry
     assert isinstance(geometry, EbsdMap)
-    whole = read_measured(geometry, case.material)
-    part = _shrunk(whole, MOST_POINTS / whole.raster.sites.sum())
-    segments = find_grains(part, geometry.misorientation, geometry.min_points)
-    if math.sqrt(part.raster.size.prod() / len(segments.points)) < PILE_UPS_BELOW:
-        case = case.updated({"interface.law": "absorbing"})
-    most = MOST_CELLS[case.interface.law]
-    while (cells := estimate_cells(case, part, segments)) > most:
-        if (smaller := _shrunk(part, max(0.95 * most / cells, 0.25), segments)) is part:
-            break
-        part, segments = smaller, find_grains(smaller, geometry.misorientation, geometry.min_points)
+    try:
+        whole = read_measured(geometry, case.material)
+        case, part, grains = _affordable(case, geometry, whole)
+    except InputError as error:
+        hint = " Here, give a key as --set KEY=VALUE." * ("geometry." in str(error))
+        raise InputError(f"{error}{hint}") from None
 
-    crop = f"# crop = {_crop(whole.raster)}   # x, y, width, height; this is all of it"
+    values = geometry.model_dump(include={"path", *_MAP_KEYS}, exclude_none=True)
     notes = []
     if part is not whole:
         sizes = ("{:.4g} x {:.4g} um".format(*one.raster.size) for one in (whole, part))
         notes.append(
-            "The map of {} is cropped to {}, with {}, so that the case runs in minutes.".format(
-                *sizes, counted(len(segments.points), "grain")
-            )
+            "The map of {} is cropped to {}, with {}, so that the case runs in minutes. "
+            "Remove crop for all of it.".format(*sizes, counted(grains, "grain"))
         )
-        crop = f"# {notes[0]}\n# Remove the next line for all of it.\n"
-        crop += f"crop = {_crop(part.raster)}   # x, y, width, height"
-    frame = f'# frame = "{whole.frame.name}"'.ljust(36) + (
-        "# not needed: the file records its frame"
-        if whole.frame.is_recorded
-        else "# the vendor's usual one, which is assumed; check your instrument's"
-    )
-    phases = [whole.scan.phases[number] for number in part.phase_points]
-    tables = "".join(
-        f"# [phases.{_quoted(phase.name)}]\n"
-        + f'# slip_systems = "{phase.lattice[0] or "fcc"}"'
-        + "              # the map does not tell: fcc or bcc?" * (not phase.lattice[0])
-        + "\n"
-        for phase in phases
-    )
+        values["crop"] = _crop(part.raster)
+    lines = [_line(key, value) for key, value in values.items()]
+    lines += [f"# {line}" for note in notes for line in textwrap.wrap(note, 120)]
+    if "crop" not in values:
+        lines.append(_line("crop", _crop(whole.raster), "# "))
+    if not (geometry.frame or whole.frame.is_recorded):
+        lines.append(_line("frame", whole.frame.name, "# "))
+    tables = "".join(_table(whole.scan.phases[number]) for number in part.phase_points)
     law = _LAWS[case.interface.law]
-    text = _CASE.format(path=_quoted(geometry.path), crop=crop, frame=frame, phases=tables, law=law)
-    return text, notes
+    return _CASE.format(geometry="\n".join(lines), phases=tables, law=law), notes
+
+
+def _affordable(case: Case, geometry: EbsdMap, whole: Measured) -> tuple[Case, Measured, int]:
+    """The case with its law, the part of the map to solve, and its count of grains."""
+    find = partial(
+        find_grains, misorientation=geometry.misorientation, min_points=geometry.min_points
+    )
+    part = whole if geometry.crop else _shrunk(whole, MOST_POINTS / whole.raster.sites.sum())
+    segments = find(part)
+    if math.sqrt(part.raster.size.prod() / len(segments.points)) < PILE_UPS_BELOW:
+        case = case.updated({"interface.law": "absorbing"})
+    most = math.inf if geometry.crop else MOST_CELLS[case.interface.law]
+    while (cells := estimate_cells(case, part, segments)) > most:
+        if (smaller := _shrunk(part, max(0.95 * most / cells, 0.25), segments)) is part:
+            break
+        part, segments = smaller, find(smaller)
+    return case, part, len(segments.points)
 
 
 def _shrunk(measured: Measured, share: float, segments: Segments | None = None) -> Measured:
@@ -122,13 +142,29 @@ def _shrunk(measured: Measured, share: float, segments: Segments | None = None) 
     return replace(measured, raster=window)
 
 
-def _crop(raster: Raster) -> str:
+def _crop(raster: Raster) -> tuple[str, ...]:
     """The values of geometry.crop that give these points."""
     size = raster.size - raster.cell * (raster.span - 1, 0)
-    return "[" + ", ".join(f'"{value + 0:.9g} um"' for value in (*raster.first, *size)) + "]"
+    return tuple(f"{value + 0:.9g} um" for value in (*raster.first, *size))
 
 
-def _quoted(text: str) -> str:
-    """As a TOML string in ASCII, which any terminal and any shell's > leave as it is."""
-    plain = (c if " " <= c <= "~" and c not in '"\\' else f"\\U{ord(c):08X}" for c in text)
+def _table(phase: Phase) -> str:
+    doubt = "              # the map does not tell: fcc or bcc?" * (not phase.lattice[0])
+    return (
+        f'# [phases.{_toml(phase.name)}]\n# slip_systems = "{phase.lattice[0] or "fcc"}"{doubt}\n'
+    )
+
+
+def _line(key: str, value: Any, start: str = "") -> str:
+    line = f"{start}{key} = {_toml(value)}"
+    return f"{line:33}   # {_MAP_KEYS[key]}" if key in _MAP_KEYS else line
+
+
+def _toml(value: Any) -> str:
+    """In ASCII, which any terminal and any shell's > leave as it is."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    if not isinstance(value, str):
+        return f"{value:.12g}"
+    plain = (c if " " <= c <= "~" and c not in '"\\' else f"\\U{ord(c):08X}" for c in value)
     return '"' + "".join(plain) + '"'

@@ -9,6 +9,7 @@ from map_samples import (
     BCC,
     EULER,
     FCC,
+    HCP,
     assert_orientations,
     checked,
     map_case,
@@ -84,6 +85,7 @@ def test_other_orientations_and_planar_systems(duplex):
         ({"loading.sides": "periodic"}, "sides of a map do not match"),
         ({"geometry.crop": ["1 um", "1 um", "5 um"]}, "four values"),
         ({"geometry.crop": [1, 1, 5, 5]}, "unit is missing"),
+        ({"geometry.convention": "active"}, "a map has Bunge's angles"),
         ({"geometry.frame": "edax-5"}, "geometry.frame"),
         ({"geometry.ignore_phases": "Nikel"}, "did you mean Nickel"),
         ({"geometry.path": "nowhere.ctf"}, "does not exist"),
@@ -138,6 +140,21 @@ def test_init_crops_a_large_map_and_says_so(cli, tmp_path, monkeypatch, hexagona
         *report["size_um"], report["grains"]
     )
     assert said in outcome.err and said in outcome.out
+
+
+def test_two_commands_solve_a_map_that_needs_keys_of_its_own(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    phases = (("=1+1 copper fcc", *FCC[1:]), HCP)
+    write_ctf(tmp_path / "a.ctf", sample(quarters, phase_of=[2, 1, 1, 1], phases=phases))
+    refused = cli("init", "a.ctf")
+    assert (refused.status, refused.out) == (2, "") and "--set KEY=VALUE" in refused.err
+    assert cli("init", "a.ctf", "--set", "material.k0=1").status == 2
+    keys = ["geometry.ignore_phases=Titanium", 'geometry.crop=[0, 0, "12 um", "16 um"]']
+    (tmp_path / "map.toml").write_text(cli("init", "a.ctf", *(f"--set={k}" for k in keys)).out)
+    quick = ["--set=mesh.scale=5", "--set=loading.tension=1e-4", "--no-plots"]
+    assert cli("run", "map.toml", *quick).status == 0
+    assert tdt_fem.load("out/map").grains["area_um2"].sum() == pytest.approx(12 * 16)
+    assert ",=1+1" not in (tmp_path / "out/map/grains.csv").read_text("utf-8")
 
 
 @pytest.mark.parametrize("axis", "xy")

@@ -211,6 +211,14 @@ def test_the_lattice_of_a_phase(name, clues, expected):
     assert Phase(name, "", True, **clues).lattice == expected
 
 
+def test_phases_that_the_header_of_an_ang_lacks(tmp_path):
+    path = write_ang(tmp_path / "a.ang", sample(quarters, **DUPLEX))
+    rewritten(path, lambda text: text.replace("0.800  1", "0.800  0"))
+    assert "200 points with an orientation and a CI have phase 0" in read(path).scan.warnings[0]
+    with pytest.raises(InputError, match="header declares no phase"):
+        read(rewritten(path, lambda text: re.sub(r"#.*\n", "", text)))
+
+
 def test_phases_of_one_name_stay_apart(tmp_path):
     phases = (("Iron", *FCC[1:]), ("iron", *BCC[1:]))
     path = write_ctf(tmp_path / "a.ctf", sample(quarters, **DUPLEX | {"phases": phases}))

@@ -11,6 +11,7 @@ from tdt_fem.readers.ebsd.scan import FULL_TURN, Frame, Scan, Source, phase_numb
 from tdt_fem.readers.ebsd.text_rows import TextMap, number
 from tdt_fem.readers.faults import Fault
 from tdt_fem.runtime.arrays import Floats
+from tdt_fem.runtime.wording import counted
 
 USUAL = Frame("edax-2")
 NO_POSITION = -1111111.0  # pads the short rows of a hexagonal grid
@@ -126,8 +127,16 @@ def _scan(
             "most of its Euler angles exceed 2π, and EDAX's are in radians. If these are degrees, "
             'set geometry.angle_unit = "degrees"'
         )
+    warnings = []
     if len(phases) == 1:
         phase = np.where(phase <= 1, next(iter(phases)), phase)
-    elif 0 not in phases:
+    elif phases and 0 not in phases:
+        if count := int(np.count_nonzero(is_indexed & (phase == 0) & (confidence > 0))):
+            warnings.append(
+                f"{counted(count, 'point')} with an orientation and a CI have phase 0, which the "
+                "header does not declare, and count as not indexed. If the rows count the phases "
+                "from 0, the others have the wrong phase too: renumber those of the header."
+            )
         is_indexed &= phase != 0
-    return Scan(x, y, euler, phase_numbers(phase, is_indexed, phases), phases, USUAL)
+    numbers = phase_numbers(phase, is_indexed, phases)
+    return Scan(x, y, euler, numbers, phases, USUAL, warnings=warnings)
