@@ -31,7 +31,7 @@ from tdt_fem.case.quantities import (
     to_si,
 )
 from tdt_fem.physics.kinetics import T_P
-from tdt_fem.physics.lattices import FROM_MAP, LATTICES, Lattice, planar
+from tdt_fem.physics.lattices import BUILT_IN, FROM_MAP, LATTICES, Lattice, planar
 from tdt_fem.runtime.errors import InputError
 
 MAX_PLANAR_SYSTEMS = 6
@@ -118,6 +118,10 @@ class Material(Section):
     @property
     def is_lattice(self) -> bool:
         return isinstance(self.slip_systems, str)
+
+    @property
+    def has_users_lattice(self) -> bool:
+        return self.is_lattice and self.slip_systems not in (*BUILT_IN, FROM_MAP)
 
     @property
     def system_count(self) -> int:

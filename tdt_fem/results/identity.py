@@ -13,7 +13,6 @@ from tdt_fem.case.kinds import GEOMETRIES
 from tdt_fem.case.loading import Leg, Loading
 from tdt_fem.case.messages import shown
 from tdt_fem.case.parts import SECTIONS
-from tdt_fem.physics.lattices import BUILT_IN
 from tdt_fem.results.folder import (
     CASE,
     MANIFEST,
@@ -72,9 +71,7 @@ def identify(case: Case) -> dict[str, Any]:
     for key in case.geometry.files:
         if (name := geometry.get(key)) and (digest := _digest(Path(name))):
             geometry[key] = f"a file with SHA-256 {digest[:16]}"
-    if own := [
-        m.lattice for m in case.materials if m.is_lattice and m.slip_systems not in BUILT_IN
-    ]:
+    if own := [m.lattice for m in case.materials if m.has_users_lattice]:
         tables["material"]["registered_systems"] = [list(lattice.names) for lattice in own]
     return {
         f"{name}.{key}": value for name, table in tables.items() for key, value in table.items()

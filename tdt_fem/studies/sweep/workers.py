@@ -16,7 +16,6 @@ from typing import IO, Any
 
 from tdt_fem.case.case import Case
 from tdt_fem.physics.defect_energy import DEFECT_ENERGIES
-from tdt_fem.physics.lattices import BUILT_IN, FROM_MAP
 from tdt_fem.physics.laws import LAWS
 from tdt_fem.results.identity import identify
 from tdt_fem.results.sweep_folder import Member
@@ -45,8 +44,7 @@ def solve_all(tasks: list[Task], jobs: int, done: Callable[[Member], None]) -> N
 def _has_users_parts(case: Case) -> bool:
     """Whether it needs something that was registered in this process, which a new one lacks."""
     parts = (LAWS[case.interface.law], DEFECT_ENERGIES[case.material.defect_energy])
-    lattices = {material.slip_systems for material in case.materials if material.is_lattice}
-    return bool(lattices - {*BUILT_IN, FROM_MAP}) or any(
+    return any(material.has_users_lattice for material in case.materials) or any(
         not type(part).__module__.startswith("tdt_fem.") for part in parts
     )
 
