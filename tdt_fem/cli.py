@@ -42,6 +42,8 @@ class Template(StrEnum):
     polycrystal = "polycrystal"
     cell = "cell"
     crystal = "crystal"
+    cube = "cube"
+    pillar = "pillar"
     fit = "fit"
 
 

@@ -9,6 +9,7 @@ from unittest.mock import Mock
 
 import pytest
 from internals import WORLD, before_each_solve, partition_by_grain
+from solids import cube
 from specimens import PAIR, cell, pulled, section, stack
 from support import MISORIENTED, layers, polycrystal, run
 
@@ -58,6 +59,14 @@ SPECIMENS = {
     "thin cells": CELL.updated({"geometry.size": ["9 um"] * 2, "loading.tension": [0.004]}),
     "free sides": CRYSTALS.updated({"loading.sides": "free", "loading.tension": [0.004]}),
     "a hold": stack("transparent", loading=pulled(0.004, hold="1 s"), **SHORT),
+    "cube": cube(loading={"tension": [0.004]}, **SHORT),
+    "pillar": cube(
+        "transfer",
+        geometry={"grains": 2, "grain_size": "1 um"},
+        loading={"tension": [-0.004], "sides": "free", "axis": "z"},
+        mesh={"scale": 3},
+        **SHORT,
+    ),
     "stack": stack(loading=pulled(0.008, axis="z"), **SHORT),
 }
 

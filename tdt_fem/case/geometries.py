@@ -48,7 +48,7 @@ class Space:
 
     axes: tuple[int, ...]  # along which the fields vary
     cell: str
-    mechanics: str  # a key of forms.mechanics.MECHANICS
+    mechanics: tuple[str, str]  # keys of forms.mechanics.MECHANICS, for continuous slip and for DG
     defaults: dict[str, dict[str, Any]]
     newton_share: float  # of the step's tolerance
     rows_a_leg: int  # for a smooth curve
@@ -62,11 +62,13 @@ class Space:
         return len(self.axes)
 
 
-STACK = Space((1,), "interval", "layers", {}, 1 / 1000, 40, True, "thickness_um", None, 1.0)
+STACK = Space(
+    (1,), "interval", ("layers", "layers"), {}, 1 / 1000, 40, True, "thickness_um", None, 1.0
+)
 PLANE = Space(
     axes=(0, 1),
     cell="triangle",
-    mechanics="displacement",
+    mechanics=("displacement", "displacement"),
     defaults={
         "mesh": {"slip_space": "continuous", "degree": 1, "growth": 0.3},
         "solver": {"tolerance": 2e-2, "linear": "split"},
@@ -82,6 +84,7 @@ SOLID = replace(
     PLANE,
     axes=(0, 1, 2),
     cell="tetrahedron",
+    mechanics=("nodal strains", "displacement"),
     defaults=PLANE.defaults | {"solver": {"tolerance": 2e-2, "linear": "iterative"}},
     size_column="volume_um3",
     boundary_column="area_um2",

@@ -31,6 +31,10 @@ class Parts:
         return self.geometry.space.dim
 
     @property
+    def mechanics(self) -> str:
+        return self.geometry.space.mechanics[self.mesh.slip_space == "discontinuous"]
+
+    @property
     def gauge(self) -> float:
         """The gauge depth in b."""
         return self.material.in_b(self.interface.gauge)

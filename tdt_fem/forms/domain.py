@@ -45,6 +45,8 @@ class Domain:
         self.driven_facets, self.nominal_size = from_root(
             comm, lambda: (driven_edges(root, case.loading), nominal_area(root, case.loading))
         )
+        if self.dim == 3 and self.driven_facets.size:
+            self.against_turning = from_root(comm, lambda: _lever(root, self.driven_facets, case))
 
         self.mesh = _distribute(comm, self.space.cell, self.dim, grains)
         topology = self.mesh.topology
@@ -75,7 +77,7 @@ class Domain:
         # The rule for the elastic energy, and its integrals of two basis functions on the reference
         # cell. It is exact where a displacement has to match it.
         self.dx, self.reference_mass = self.dx_nodes, np.diag(self.node_weights)
-        if self.space.mechanics == "displacement":
+        if case.mechanics == "displacement":
             self.dx, self.reference_mass = ufl.dx(self.mesh, degree=2), basis.T * weights @ basis
         self._tag_facets()
 
@@ -103,11 +105,19 @@ class Domain:
         return function
 
     def node_sums(self, weights: Floats) -> Floats:
-        """At each owned node, the sum over its cells of these weights on the reference cell."""
-        sums = dolfinx.la.vector(self.node_map)
-        np.add.at(sums.array, self.cell_nodes[self.cells], np.outer(self.determinants, weights))
+        """At each owned node, the sum over its cells of weights on the reference cell.
+
+        They are one for each of a cell's nodes, or else (owned cells, nodes, components).
+        """
+        shares = self.determinants[:, None, None] * (
+            weights if weights.ndim > 1 else weights[:, None]
+        )
+        sums = dolfinx.la.vector(self.node_map, shares.shape[2])
+        rows = sums.array.reshape(-1, shares.shape[2])
+        for column, values in zip(rows.T, shares.reshape(-1, shares.shape[2]).T, strict=True):
+            column[:] = np.bincount(self.cell_nodes[self.cells].ravel(), values, len(rows))
         sums.scatter_reverse(dolfinx.la.InsertMode.add)
-        return sums.array[: self.nodes].copy()
+        return rows[: self.nodes].reshape(self.nodes, *weights.shape[2:]).copy()
 
     def with_ghosts(self, owned: Floats) -> Floats:
         """Values at the owned nodes, followed by those at the ghost nodes."""
@@ -162,6 +172,14 @@ class Domain:
         corners = np.eye(dim, dim - 1, k=-1)
         at_corners = _rule(corners, np.full(dim, 1 / math.factorial(dim))) if dim > 1 else {}
         self.dS = ufl.Measure("dS", self.mesh, metadata=at_corners)
+
+
+def _lever(mesh: GrainMesh, driven: Ints, case: Case) -> tuple[int, int]:
+    """The point and component that move most in a turn about the axis, at one driven point."""
+    motions = np.abs(
+        np.cross(np.diag(case.loading.gradient), mesh.points - mesh.points[driven.min()])
+    )
+    return divmod(int(motions.argmax()), 3)
 
 
 def _rule(points: Floats, weights: Floats) -> dict[str, Any]:

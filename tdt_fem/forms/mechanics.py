@@ -8,6 +8,7 @@ slip, which acts only through the plastic strain εp: at most five numbers a nod
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ import basix
 import numpy as np
 import ufl
 from dolfinx import fem
+from petsc4py import PETSc
 
 from tdt_fem.case.case import Case
 from tdt_fem.forms.compilation import compile_expression
@@ -23,6 +25,8 @@ from tdt_fem.physics import tensors
 from tdt_fem.physics.crystals import Crystals
 from tdt_fem.runtime.arrays import Floats, Ints
 from tdt_fem.runtime.parallel import reduce
+
+STABILISER = 2e-4  # in μ
 
 
 class Mechanics(ABC):
@@ -101,16 +105,18 @@ class Displacement(Mechanics):
     m holds the mean strains that are free.
     """
 
+    degree = 2
+
     def __init__(self, case: Case, domain: Domain, crystals: Crystals, volumes: Floats) -> None:
         super().__init__(case, domain, crystals, volumes)
         self.components = crystals.displacements
-        space = fem.functionspace(domain.mesh, ("P", 2, (self.components,)))
+        space = fem.functionspace(domain.mesh, ("P", self.degree, (self.components,)))
         self.field, self._test = fem.Function(space), ufl.TestFunction(space)
 
         index_map = space.dofmap.index_map
         keys = np.zeros(index_map.size_local + index_map.num_ghosts, dtype=np.int64)
         corners, edges = basix.topology(domain.mesh.basix_cell())[:2]
-        node_ends = [*(2 * corner for corner in corners), *edges]
+        node_ends = [*(2 * corner for corner in corners), *edges][: space.dofmap.list.shape[1]]
         keys[space.dofmap.list] = domain.edge_keys(domain.cell_points[:, node_ends])
         self.keys = keys[: index_map.size_local]
         self.held = np.flatnonzero(self._supports(case, keys)).astype(np.int32)
@@ -127,6 +133,9 @@ class Displacement(Mechanics):
         held = np.isin(keys, driven_keys)[:, None].repeat(self.components, axis=1)
         if loading.tension and loading.sides == "free":
             held &= np.diag(self.gradient)[: self.components] != 0
+            if domain.dim == 3:  # nor does any turn it about the axis
+                far, across = domain.against_turning
+                held[keys == domain.edge_keys(np.array([far])), across] = True
         # No force acts in the other directions, so holding one point stops the drift for nothing.
         held[keys == (driven_keys.min() if driven_keys.size else 0)] = True
         return held
@@ -138,10 +147,14 @@ class Displacement(Mechanics):
         pairs = zip(tensors.PAIRS, tensors.WEIGHTS / 2, strict=True)
         return ufl.as_vector([w * (derivative(i, j) + derivative(j, i)) for (i, j), w in pairs])
 
-    def field_form(self) -> Any:
-        """∫ ε(δu)·L ε(u)."""
+    def field_form(self, stiffness: Floats | None = None) -> Any:
+        """∫ ε(δu)·L ε(u), or the same with another stiffness."""
         trial = ufl.TrialFunction(self.field.function_space)
-        return self._balance(self._by_cell(self.stiffness) * self._strain(trial))
+        stiffness = self.stiffness if stiffness is None else stiffness
+        return self._balance(self._by_cell(stiffness) * self._strain(trial))
+
+    def field_matrix(self, assemble: Callable[[Any], Any]) -> Any:
+        return assemble(self.field_form())
 
     def coupling_form(self) -> Any:
         """−∫ ε(δu)·L εp."""
@@ -182,4 +195,43 @@ class Displacement(Mechanics):
         return [motion[:, : self.components].ravel() for motion in motions]
 
 
-MECHANICS: dict[str, type[Mechanics]] = {"layers": Layers, "displacement": Displacement}
+class NodalStrains(Displacement):
+    """u is linear, and its strain is averaged at the slip's nodes, within each grain.
+
+    These are node-based, or nodally integrated, tetrahedra. The strain then has just the freedom
+    that the slip has, so it locks neither in volume nor in shear. Quadratic tetrahedra need over
+    ten times the unknowns for the same error. What the averaging takes out keeps a trace of
+    stiffness, or a regular mesh would have motions that cost nothing.
+    """
+
+    degree = 1
+
+    def field_matrix(self, assemble: Callable[[Any], Any]) -> Any:
+        domain, trace = self.domain, np.broadcast_to(STABILISER * np.eye(6), self.stiffness.shape)
+        root = self._by_cell(np.linalg.cholesky(self.stiffness - trace))
+        averaging = assemble(self._balance(root * ufl.TrialFunction(domain.node_space(6))))
+        weights = averaging.createVecRight()
+        weights.array[:] = self._masses.repeat(6) ** -0.5
+        averaging.diagonalScale(R=weights)
+        transposed = averaging.transpose(PETSc.Mat())
+        matrix, remainder = averaging.matMult(transposed), assemble(self.field_form(trace))
+        matrix.axpy(1.0, remainder)
+        for item in (averaging, weights, transposed, remainder):
+            item.destroy()
+        return matrix
+
+    @cached_property
+    def _masses(self) -> Floats:
+        return self.domain.node_sums(self.domain.node_weights)
+
+    def _field_strains(self) -> Floats:
+        domain = self.domain
+        sums = domain.node_sums(domain.node_weights[:, None] * super()._field_strains())
+        return domain.with_ghosts(sums / self._masses[:, None])[domain.cell_nodes[domain.cells]]
+
+
+MECHANICS: dict[str, type[Mechanics]] = {
+    "layers": Layers,
+    "displacement": Displacement,
+    "nodal strains": NodalStrains,
+}

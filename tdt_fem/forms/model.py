@@ -40,7 +40,7 @@ class Model:
         self.grain_volumes = reduce(self.comm, np.bincount(domain.node_grains, self.masses, count))
         self.volume = float(self.grain_volumes.sum())
         self.grain_sizes = (self.grain_volumes / domain.space.ball) ** (1 / domain.dim)  # in b
-        mechanics = MECHANICS[domain.space.mechanics]
+        mechanics = MECHANICS[case.mechanics]
         self.mechanics = mechanics(case, domain, crystals, self.grain_volumes)
 
         self.parameters = Parameters(domain.mesh, _parameter_values(case))

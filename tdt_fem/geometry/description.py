@@ -15,6 +15,7 @@ from tdt_fem.geometry.outlines.report import outline_report
 from tdt_fem.geometry.size_estimate import memory_bytes
 from tdt_fem.geometry.sizing import boundary_layer_width
 from tdt_fem.physics.crystals import Crystals
+from tdt_fem.runtime.arrays import edge_keys
 from tdt_fem.runtime.wording import counted, figure
 
 _RESOLUTION = ("boundary_layer_b", "nodes_across_boundary_layer", "boundary_cell_b")
@@ -76,12 +77,19 @@ def _unknowns(case: Case, mesh: GrainMesh, crystals: Crystals) -> int:
     if case.mesh.slip_space == "continuous":
         corners = mesh.cells.astype(np.int64) * len(mesh.grain_ids) + mesh.cell_grain[:, None]
         nodes = len(np.unique(corners)) + cells * (degree - 1)
-    displaced = (mesh.dim > 1) * (len(mesh.points) + len(mesh.facets[0]))
+    displaced = len(mesh.points) * (case.mechanics != "layers")
+    if case.mechanics == "displacement":  # with a node on each edge
+        displaced += len(
+            np.unique(edge_keys(mesh.cells[:, np.transpose(np.triu_indices(mesh.dim + 1, 1))]))
+        )
     return nodes * crystals.systems + displaced * crystals.displacements
 
 
 def _resolution(case: Case, mesh: GrainMesh) -> dict[str, Any]:
-    """How many node spacings span the boundary layer, at the median boundary cell."""
+    """How many node spacings span the boundary layer, at the median boundary cell.
+
+    If a quarter of the boundaries' extent is unresolved, it is the cell at that quartile.
+    """
     sizes = mesh.boundary_cell_sizes()
     if not sizes.size or not case.law.piles_up:
         return {}
@@ -90,6 +98,11 @@ def _resolution(case: Case, mesh: GrainMesh) -> dict[str, Any]:
         widths = np.array(layer_widths(case, mesh.grains))[mesh.cell_grain[mesh.boundary_facets[1]]]
     width, size = float(np.median(widths)), float(np.median(sizes))
     spacings = float(np.median(widths / sizes)) * case.mesh.degree
+    order = np.argsort(widths / sizes, axis=None)
+    extent = mesh.boundary_sizes.repeat(2)[order].cumsum()
+    poor = order[np.searchsorted(extent, extent[-1] / 4)]
+    if (fewest := float((widths / sizes).flat[poor]) * case.mesh.degree) < 1 < spacings:
+        size, spacings = float(sizes.flat[poor]), fewest
     warnings = []
     if spacings < 1.5:
         can_refine = isinstance(case.geometry, MeshFile) and not case.mesh.refine

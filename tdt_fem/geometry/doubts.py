@@ -29,7 +29,7 @@ def warnings(case: Case, mesh: GrainMesh, crystals: Crystals, tied: Any) -> Iter
             f"loading.{case.loading.mode} reaches {strain:g}, which is {100 * strain:g}%. "
             "The model holds only for small strains."
         )
-    if case.loading.sides == "free" and len(mesh.grain_ids) > 1:
+    if case.loading.sides == "free" and len(mesh.grain_ids) > 1 and mesh.dim == 2:
         yield (
             "Slip bands that reach free sides converge slowly, so the stress may be a few percent "
             "too high. Check it with half the mesh.scale."

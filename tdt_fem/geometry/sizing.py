@@ -16,6 +16,7 @@ THIN_FROM = 16  # the grain size, in widths of the boundary layer, from which ce
 # At the usual mesh.growth each slice is 2.35 times the last. The pile-ups' energy is then 3 to 4%
 # too high, and with 3 it would be 6%.
 SLICE_GROWTH = 4.5
+LEAST_SLICES = 9  # between a boundary and the middle of a grain, in 3D
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,28 @@ def plane_sizing(case: Case, grain_size: float) -> Sizing:
         along = mesh.scale * grain_size / (8 + 4 * THIN_FROM * width / grain_size)
     along = min(along, sizing.largest)
     return replace(sizing, first=along, depth=sizing.first) if along > 2 * sizing.first else sizing
+
+
+def solid_sizing(case: Case, grain_size: float) -> Sizing:
+    """For grains whose mean volume is `grain_size` cubed. Sizes are those of the longest edges.
+
+    Slices reach to a grain's middle and so divide its interior too. In small grains the pile-ups
+    reach as far, and the slices grow just fast enough to be as many as in larger ones.
+    """
+    mesh, piles_up = case.mesh, case.law.piles_up
+
+    def given(length: str | None, otherwise: float) -> float:
+        return case.material.in_b(length) if length else otherwise
+
+    largest = given(mesh.max_size, grain_size * (1.2 if piles_up else 0.5))
+    along = min(given(mesh.boundary_length, grain_size / 2), largest)
+    depth = min(boundary_layer_width(case) / 2.5, grain_size / 80)
+    growths = np.linspace(0.01, 0.3, 30)
+    reaches = ((1 + SLICE_GROWTH * growths) ** LEAST_SLICES - 1) / (SLICE_GROWTH * growths)
+    growth = mesh.growth * np.interp(grain_size / 2 / depth, reaches, growths) / growths[-1]
+    along, growth, largest = (mesh.scale * float(size) for size in (along, growth, largest))
+    depth = mesh.scale * given(mesh.boundary_size, depth)
+    return Sizing(along, growth, largest, depth if piles_up else None)
 
 
 def _sizing(case: Case, first: float, largest: float) -> Sizing:

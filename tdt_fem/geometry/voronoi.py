@@ -1,4 +1,4 @@
-"""Seeded Voronoi polycrystals in a box, which may be periodic."""
+"""Seeded Voronoi polycrystals in a rectangle or a box, which may be periodic."""
 
 import math
 from dataclasses import replace
@@ -8,53 +8,104 @@ import numpy as np
 
 from tdt_fem.case.case import Case
 from tdt_fem.case.geometries import Voronoi
-from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.geometry import tessellation, thin_cells
+from tdt_fem.geometry.grain_mesh import GrainMesh, Grains
 from tdt_fem.geometry.grains import Generated, orient
 from tdt_fem.geometry.periodic import joined
 from tdt_fem.geometry.polygons import mesh_polygons
 from tdt_fem.geometry.size_estimate import require_memory
-from tdt_fem.geometry.sizing import plane_sizing
-from tdt_fem.geometry.tessellation import relaxed, tessellate
-from tdt_fem.geometry.thin_cells import sliced
+from tdt_fem.geometry.sizing import plane_sizing, solid_sizing
+from tdt_fem.geometry.solids import polyhedra
+from tdt_fem.geometry.solids.bisection import three_across
+from tdt_fem.geometry.solids.refinement import cells_in_a_grain, refined
+from tdt_fem.runtime.arrays import Floats
 from tdt_fem.runtime.progress import stage, warn
 
-# Edges shorter than this fraction of the mean grain size are collapsed. The fraction does not
-# depend on the cell size, so that refining a mesh leaves its grains as they are.
-TINY_EDGE = 2e-3
 MANY_CELLS = 1e6
 
 
+class Polygons:
+    """How the grains of a section are laid out and meshed."""
+
+    # Edges shorter than this fraction of the mean grain size are collapsed. The fraction does not
+    # depend on the cell size, so that refining a mesh leaves its grains as they are.
+    tiny_edge = 2e-3
+
+    def __init__(self, case: Case, geometry: Voronoi) -> None:
+        self.case, self.count = case, geometry.count(case.material)
+        self.size, self.aspect = np.array(geometry.box(case.material)), np.array(geometry.stretch)
+        self.periodic, self.is_relaxed = case.loading.sides == "periodic", geometry.relax > 1
+        self.grain_size = float(self.size.prod() / self.count) ** (1 / len(self.size))
+
+    def relaxed(self, sites: Floats) -> Floats:
+        return tessellation.relaxed(sites, self.size, self.aspect, self.periodic)
+
+    def meshed(self, sites: Floats, grains: Grains) -> GrainMesh:
+        tiny, sizing = self.tiny_edge * self.grain_size, plane_sizing(self.case, self.grain_size)
+        tiling = tessellation.tessellate(sites, self.size, self.aspect, self.periodic, tiny)
+        stage("Meshing")
+        mesh = mesh_polygons(tiling, grains, sizing)
+        stage("Slicing the cells at the boundaries")
+        return thin_cells.sliced(joined(mesh, match=1e-8) if self.periodic else mesh, sizing)
+
+    def estimate_cells(self) -> float:
+        """The cells in square grains of the mean size, and a margin for the actual shapes."""
+        side, stretch = self.grain_size, math.sqrt(self.aspect[0] / self.aspect[1])
+        sizing = plane_sizing(self.case, side)
+        distance = np.concatenate([[0], np.geomspace(1e-9 * side, side / 2, 400)])
+        density = 4 / math.sqrt(3) / sizing.at(distance) ** 2
+        cells = float(np.trapezoid(4 * (side - 2 * distance) * density, distance))
+        cells += sizing.slice_cells(2 * side * (stretch + 1 / stretch))
+        return self.count * max(1.1 * cells, 6)
+
+
+class Polyhedra(Polygons):
+    """The same for a solid."""
+
+    tiny_edge = 0.04  # which changes a grain's volume by a few tenths of a percent
+
+    def relaxed(self, sites: Floats) -> Floats:
+        return polyhedra.relaxed(sites, self.size, self.aspect, self.periodic)
+
+    def meshed(self, sites: Floats, grains: Grains) -> GrainMesh:
+        tiny = self.tiny_edge * self.grain_size
+        mesh = polyhedra.fans(sites, self.size, self.aspect, self.periodic, tiny, grains)
+        stage("Meshing")
+        mesh = three_across(mesh) if self.periodic else mesh
+        return refined(mesh, solid_sizing(self.case, self.grain_size))
+
+    def estimate_cells(self) -> float:
+        shape = (self.aspect.max() / self.aspect.min()) ** 0.36 * (0.85 if self.is_relaxed else 1)
+        each = cells_in_a_grain(solid_sizing(self.case, self.grain_size), self.grain_size)
+        return float(self.count * shape * each)
+
+
+_LAYOUTS = {2: Polygons, 3: Polyhedra}
+
+
 def build(case: Case, geometry: Voronoi) -> GrainMesh:
-    estimate = partial(estimate_cells, geometry=geometry)
+    estimate, layout = (
+        partial(estimate_cells, geometry=geometry),
+        _LAYOUTS[case.dim](case, geometry),
+    )
     require_memory(case, cells := estimate(case), estimate)
     if cells > MANY_CELLS:
         warn(f"Meshing about {cells:,.0f} cells. That takes minutes, and solving takes hours.")
-    size, count = np.array(geometry.box(case.material)), geometry.count(case.material)
-    draws = np.random.Generator(np.random.PCG64(geometry.seed)).random((count, 3))
-    source, periodic = Generated(), case.loading.sides == "periodic"
-    grains = orient(case, np.arange(1, count + 1), source, random_angles=180 * draws[:, 2])
+    draws, source = (
+        np.random.Generator(np.random.PCG64(geometry.seed)).random((layout.count, 3)),
+        Generated(),
+    )
+    grains = orient(case, np.arange(1, layout.count + 1), source, random_angles=180 * draws[:, 2])
 
     stage("Laying out the grains")
-    aspect, grain_size = np.array(geometry.stretch), math.sqrt(size.prod() / count)
-    sites = (np.array(geometry.seeds) if geometry.seeds else draws[:, :2]) * size
+    sites = (np.array(geometry.seeds) if geometry.seeds else draws[:, : case.dim]) * layout.size
     for _ in range(geometry.relax):
-        sites = relaxed(sites, size, aspect, periodic)
-    tiling = tessellate(sites, size, aspect, periodic, TINY_EDGE * grain_size)
-    stage("Meshing")
-    sizing = plane_sizing(case, grain_size)
-    mesh = mesh_polygons(tiling, grains, sizing)
-    mesh = replace(mesh, notes=tuple(source.notes), warnings=tuple(source.warnings))
-    stage("Slicing the cells at the boundaries")
-    return sliced(joined(mesh, match=1e-8) if periodic else mesh, sizing)
+        sites = layout.relaxed(sites)
+    mesh = layout.meshed(sites, grains)
+    return replace(
+        mesh, notes=(*source.notes, *mesh.notes), warnings=(*source.warnings, *mesh.warnings)
+    )
 
 
 def estimate_cells(case: Case, geometry: Voronoi) -> float:
-    """The cells in square grains of the mean size, and a margin for the actual shapes."""
-    count = geometry.count(case.material)
-    side = math.sqrt(math.prod(geometry.box(case.material)) / count)
-    sizing, stretch = plane_sizing(case, side), math.sqrt(geometry.stretch[0] / geometry.stretch[1])
-    distance = np.concatenate([[0], np.geomspace(1e-9 * side, side / 2, 400)])
-    density = 4 / math.sqrt(3) / sizing.at(distance) ** 2
-    cells = float(np.trapezoid(4 * (side - 2 * distance) * density, distance))
-    cells += sizing.slice_cells(2 * side * (stretch + 1 / stretch))
-    return count * max(1.1 * cells, 6)
+    return _LAYOUTS[case.dim](case, geometry).estimate_cells()

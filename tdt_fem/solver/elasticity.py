@@ -37,7 +37,7 @@ class Elasticity:
         stresses = np.dstack([mechanics.stiffness @ mechanics.imposed, mechanics.response])
         resolved = (model.crystals.schmid @ stresses)[grains] * model.masses[:, None, None]
         on_slip = -resolved.reshape(-1, stresses.shape[2]).T * self.slip_scale
-        self.plastic_plastic = self._matrix(mechanics.plastic_form(), [])
+        self.plastic_plastic = self._matrix(mechanics.plastic_form(), [], keep_zeros=False)
         field_scale, on_field = self._assemble_field(stresses)
         self.plastic_field = self.field_plastic.transpose(PETSc.Mat())
         self.scale = np.concatenate([self.slip_scale, field_scale])
@@ -48,8 +48,12 @@ class Elasticity:
         self.strain, self.stress = self.plastic_plastic.createVecs()
         self._field, self._force = self.field_field.createVecs()
 
-    def _matrix(self, form: Any, supports: list[Any]) -> Any:
-        matrix = dolfinx.fem.petsc.assemble_matrix(compile_form(self.comm, form), bcs=supports)
+    def _matrix(self, form: Any, supports: list[Any], keep_zeros: bool = True) -> Any:
+        """Zeros keep a node's rows alike, which PETSc uses, but a lumped form has little else."""
+        compiled = compile_form(self.comm, form)
+        matrix = dolfinx.fem.petsc.create_matrix(compiled)
+        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, not keep_zeros)
+        dolfinx.fem.petsc.assemble_matrix(matrix, compiled, bcs=supports)
         matrix.assemble()
         return matrix
 
@@ -69,7 +73,7 @@ class Elasticity:
         supports = [
             fem.dirichletbc(0.0, held[held % count == i], space.sub(i)) for i in range(count)
         ]
-        self.field_field = self._matrix(mechanics.field_form(), supports)
+        self.field_field = mechanics.field_matrix(lambda form: self._matrix(form, supports))
         self.field_plastic = self._matrix(mechanics.coupling_form(), supports)
         scale = self.field_field.getDiagonal()
         scale.array[:] = np.abs(scale.array) ** -0.5

@@ -96,6 +96,22 @@ class Equations:
         rows[self.slip] += self.scale[self.slip] * (gradient_forces + self.masses * x[self.tau_i])
         return rows
 
+    def without_reversals(self, x: Floats, change: Floats) -> Floats:
+        """A change of the last iterate x in which no slipping system turns round at once.
+
+        Where systems depend on each other, little resists trading one for the others. Newton then
+        overshoots from slip in one sense to slip in the other, and back for ever. Such a system is
+        stopped at a trial stress of 0 instead, from where the next iteration can go either way.
+        """
+        kinetics, end = self.kinetics, x + change
+        if not self.local or self.shape[1] == 1:
+            return change
+        trial = end[self.tau_i] + LOCAL_WEIGHT * (end[self.slip] - self._slip_base)
+        turns = (kinetics.viscous.ravel() < LOCAL_WEIGHT) & (kinetics.tau_i.ravel() * trial < 0)
+        stopped = change.copy()
+        stopped[self.slip] -= turns * trial / LOCAL_WEIGHT
+        return stopped
+
     def _harden(self, slip: Floats) -> Floats:
         if not self.local:
             return np.zeros_like(slip)

@@ -63,7 +63,11 @@ def condensed_options(case: Case, ranks: int, has_thin_cells: bool) -> Options:
         slip |= {"pc_type": "python"}
     elif linear == "split" and not symmetric:  # near saturation, `log` is too stiff for Jacobi
         slip = _LU | {"ksp_type": "preonly"}
-    field = _MULTIGRID if linear == "iterative" else _CHOLESKY if has_thin_cells else _TWO_LEVEL
+    field = _MULTIGRID
+    if (
+        linear == "split"
+    ):  # a smoother needs cells of fair shape, and two levels a quadratic element
+        field = _TWO_LEVEL if case.dim == 2 and not has_thin_cells else _CHOLESKY
     options = _prefixed("fieldsplit_slip_", slip) | _prefixed("fieldsplit_u_", field)
     return _prefixed("condensed_", _FIELD_SPLIT | options)
 

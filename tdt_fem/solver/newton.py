@@ -120,13 +120,14 @@ class Newton:
             return False
         self._norms.append(self._rows.norm())
         stalled = len(self._norms) > 3 and self._norms[-1] > 0.8 * min(self._norms[1:-1])
-        start, change, share = x.array_r, -correction.array_r, 1.0
+        start, share = x.array_r, 1.0
+        change = self.equations.without_reversals(start, -correction.array_r)
         if math.isfinite(self.model.energy.limit):
             share = self._admissible_share(start, change)
         if stalled and share:
             share *= self._lowest_share(start, share * change)
-        correction.scale(share)
-        return share < 1
+        correction.array[:] = -share * change
+        return True
 
     def _lowest_share(self, start: Floats, change: Floats) -> float:
         """The share of `change` at which the forces stop working along it, else a half.

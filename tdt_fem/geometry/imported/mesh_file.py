@@ -21,6 +21,7 @@ from tdt_fem.geometry.imported.solid_conformity import check_filling
 from tdt_fem.geometry.periodic import joined
 from tdt_fem.geometry.refinement import refine
 from tdt_fem.geometry.size_estimate import require_memory
+from tdt_fem.geometry.solids.refinement import refine as refine_solid
 from tdt_fem.readers.faults import Fault, faults_of, require_at_most
 from tdt_fem.readers.meshes import tetrahedra
 from tdt_fem.readers.meshes.cell_mesh import CellMesh
@@ -87,10 +88,6 @@ def _tetrahedra(case: Case, raw: FileMesh) -> tuple[CellMesh, Ints, Ints]:
     cells = tetrahedra.split(merged, raw.notes)
     check_filling(cells, raw.notes, raw.warnings)
     return cells, as_read.node_ids, number
-
-
-def refine_solid(case: Case, mesh: GrainMesh) -> GrainMesh:
-    raise refuse("mesh.refine", True, "a 3D mesh file is solved as it is; mesh it more finely")
 
 
 _STEPS: dict[

@@ -1,0 +1,1 @@
+"""Voronoi grains, refinement and thin cells in 3D."""

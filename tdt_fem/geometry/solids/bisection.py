@@ -1,0 +1,91 @@
+"""Splitting edges of a tetrahedral mesh at their middles, the longest first.
+
+An edge is split in all its cells at once, so the mesh stays conforming and no point moves.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.runtime.arrays import Floats, Ints, edge_keys
+
+ENDS = np.transpose(np.triu_indices(4, k=1))  # of a cell's six edges
+_SIDES = np.transpose(np.triu_indices(3, k=1))  # of a triangle
+
+
+@dataclass(frozen=True)
+class Edges:
+    ends: Ints  # (edges, 2)
+    spans: Floats  # from the first end to the second
+    of_cells: Ints  # (cells, 6)
+
+    @classmethod
+    def of(cls, mesh: GrainMesh) -> "Edges":
+        """In a small periodic mesh, two edges may have the same ends and differ by a period."""
+        ends = mesh.cells[:, ENDS].reshape(-1, 2)
+        spans = (mesh.corners[:, ENDS[:, 1]] - mesh.corners[:, ENDS[:, 0]]).reshape(-1, 3)
+        keys = ends.min(axis=1).astype(np.int64) * len(mesh.points) + ends.max(axis=1)
+        if mesh.is_periodic:
+            wraps = (spans - mesh.points[ends[:, 1]] + mesh.points[ends[:, 0]]) / mesh.size
+            codes = np.rint(wraps).astype(np.int64) @ np.array([1, 9, 81])
+            keys = 729 * keys + np.where(
+                ends[:, 0] == ends[:, 1], np.abs(codes), codes * np.sign(np.diff(ends)[:, 0])
+            )
+        _, first, of_cells = np.unique(keys, return_index=True, return_inverse=True)
+        return cls(ends[first], spans[first], of_cells.reshape(-1, 6))
+
+    @property
+    def lengths(self) -> Floats:
+        return np.linalg.norm(self.spans, axis=1)
+
+    def lie_in(self, triangles: Ints) -> Any:
+        return np.isin(edge_keys(self.ends), edge_keys(triangles[:, _SIDES]))
+
+
+def bisected(mesh: GrainMesh, is_wanted: Callable[[GrainMesh, Edges], Any]) -> GrainMesh:
+    """Split the edges for which `is_wanted` holds, until it holds for none."""
+    while (wanted := is_wanted(mesh, edges := Edges.of(mesh))).any():
+        rank = np.argsort(np.argsort(edges.lengths.astype(np.float32), kind="stable"))
+        ranks = np.where(wanted, rank, -1)[edges.of_cells]
+        wanted[edges.of_cells[ranks < ranks.max(axis=1, keepdims=True)]] = False  # they wait
+        mesh = _split(mesh, edges, wanted)
+    return mesh
+
+
+def three_across(mesh: GrainMesh) -> GrainMesh:
+    """A periodic mesh in which its points alone name each edge and face."""
+    return bisected(mesh, lambda mesh, edges: (np.abs(edges.spans) > 0.499 * mesh.size).any(axis=1))
+
+
+def _split(mesh: GrainMesh, edges: Edges, chosen: Any) -> GrainMesh:
+    """No cell has two of the chosen edges."""
+    middle = len(mesh.points) + np.cumsum(chosen) - 1
+    cell, local = np.nonzero(chosen[edges.of_cells])
+    new, ends = middle[edges.of_cells[cell, local]], ENDS[local]
+    places = mesh.corners[cell[:, None], ends].mean(axis=1)
+    groups = {}
+    for name, triangles in mesh.groups.items():
+        keys, side_keys = edge_keys(edges.ends[chosen]), edge_keys(triangles[:, _SIDES])
+        row, side = np.nonzero(np.isin(side_keys, keys))
+        at = len(mesh.points) + np.searchsorted(keys, side_keys[row, side])
+        groups[name] = _halved(triangles, row, _SIDES[side], at)
+    return mesh.divided(
+        _halved(mesh.corners, cell, ends, places),
+        points=np.vstack(
+            [mesh.points, mesh.points[edges.ends[chosen, 0]] + edges.spans[chosen] / 2]
+        ),
+        cells=_halved(mesh.cells, cell, ends, new),
+        cell_grain=np.concatenate([mesh.cell_grain, mesh.cell_grain[cell]]),
+        groups=groups,
+    )
+
+
+def _halved(simplices: Any, rows: Ints, ends: Ints, middles: Any) -> Any:
+    """Each of the rows keeps one half, and the other halves come last."""
+    halves = np.concatenate([simplices, simplices[rows]])
+    halves[rows, ends[:, 0]] = middles
+    halves[len(simplices) + np.arange(len(rows)), ends[:, 1]] = middles
+    return halves
