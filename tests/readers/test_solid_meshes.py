@@ -21,7 +21,7 @@ def case_for(path, material=FCC, loading=None, mesh=None, **keys):
         material=material,
         interface={"law": "hard"},
         loading={"tension": [0.01]} | (loading or {}),
-        mesh=mesh or {},
+        mesh=mesh or {"refine": False},
     )
 
 
@@ -249,7 +249,7 @@ def test_a_crack_is_kept_if_it_is_open(tmp_path, gap):
     assert any("a seam of 2 faces" in text for text in mesh.warnings) == (not gap)
 
 
-@pytest.mark.parametrize("shape", [(4, 3, 3)])
+@pytest.mark.parametrize("shape", [(4, 3, 3), (2, 1, 2)])
 def test_a_periodic_box_has_no_surface(tmp_path, shape):
     points, cells, grains = bricks(1 + 2 * np.indices(shape)[0] // shape[0])
     points += np.random.default_rng(0).uniform(0, 1e-7, points.shape)
@@ -271,3 +271,11 @@ def test_faces_that_differ_are_not_periodic(tmp_path):
         load(
             save(tmp_path / "b.vtu", points, cells[0, five], [1] * 5), loading={"sides": "periodic"}
         )
+
+
+def test_refinement_thins_the_cells_at_boundaries_and_keeps_the_groups(tmp_path):
+    path = write_with_gmsh(tmp_path / "a.msh")
+    mesh = load(path, mesh={"refine": True, "boundary_size": "20 b"})
+    assert_two_cubes(mesh, 1)
+    assert_top(mesh, "top", 1)
+    assert np.median(mesh.boundary_cell_sizes()) < 40 < load(path).boundary_cell_sizes().min()

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from tdt_fem.case.messages import refuse
 from tdt_fem.geometry.grain_mesh import GrainMesh, facet_sizes
 from tdt_fem.geometry.periodic import MATCH
+from tdt_fem.geometry.solids.bisection import three_across
 from tdt_fem.runtime.arrays import Ints, rows_in
 from tdt_fem.runtime.errors import InputError
 from tdt_fem.runtime.wording import counted
@@ -27,8 +28,10 @@ def joined_box(mesh: GrainMesh) -> GrainMesh:
         periodic_corners=positions[mesh.cells],
         groups={},
     )
-    if (np.ptp(joined.corners, axis=1) > 0.499 * mesh.size).any():
-        raise _not_periodic("some cells span half the box, and it needs three across")
+    joined = three_across(joined)
+    if len(joined.cells) > len(mesh.cells):
+        note = "Cells were split, as a periodic mesh needs three across."
+        joined = replace(joined, notes=(*mesh.notes, note))
     return joined
 
 
