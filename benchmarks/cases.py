@@ -69,3 +69,9 @@ def crystals():
         }
         | {"loading.tension": [0.02], "loading.sides": "periodic"}
     )
+
+
+def cube(grains, law, strain):
+    """Such grains of 20 µm in a periodic cube."""
+    changes = {"geometry.dimension": 3, "geometry.grains": grains, "geometry.grain_size": "20 um"}
+    return crystals().updated(changes | {"interface.law": law, "loading.tension": [strain]})

@@ -58,8 +58,9 @@ def _measure(text, task, ranks, repeat=0):
 
 
 def measure(case, task="run", ranks=1, repeat=0):
-    small = {"mesh.scale": 20} if case.dim == 2 else {}
-    _measure(case.updated(WARM_UP | small).to_toml(), "run", 1)
+    small = {"mesh.scale": 20} if case.dim > 1 else {}
+    briefly = WARM_UP | {"loading.shear": None, f"loading.{case.loading.mode}": [1e-4]}
+    _measure(case.updated(briefly | small).to_toml(), "run", 1)
     return _measure(case.to_toml(), task, ranks, repeat)
 
 
@@ -151,6 +152,24 @@ def scaling():
         report(f"{count} to {10 * count} {name}, time", ratio, "at most 20", details)
 
 
+def grain_size():
+    small, large = measure_in_turn([cases.sized("0.5 um")], [cases.sized("50 um")], repeats=1)
+    ratio, details = large["seconds"] / small["seconds"], f"{describe(small)}; {describe(large)}"
+    report("100 grains of 50 µm, over those of 0.5 µm", ratio, "at most 2, in 4 GB", details)
+
+
+def crystals():
+    print(f"100 fcc grains in a section: {describe(measure(cases.crystals()))}", flush=True)
+
+
+def solids():
+    for ranks in (1, 2, 4):
+        figures = measure(cases.cube(100, "transparent", 0.02), ranks=ranks)
+        print(f"100 grains in a cube, {ranks} ranks: {describe(figures)}", flush=True)
+    figures = measure(cases.cube(20, "transfer", 0.01))
+    print(f"20 grains in a cube, with pile-ups: {describe(figures)}", flush=True)
+
+
 def iterative():
     for scale in (2, 1, 0.5, 0.25, 0.15):
         case = cases.nine_grains().updated({"mesh.scale": scale, "loading.shear": [0.002]})
@@ -187,7 +206,7 @@ def convergence():
 
 
 BENCHMARKS = [bicrystal, process, cold_start, nine_grains, hundred_grains, scaling]
-BENCHMARKS += [iterative, convergence, ebsd_maps]
+BENCHMARKS += [grain_size, crystals, solids, iterative, convergence, ebsd_maps]
 
 if __name__ == "__main__":
     by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}

@@ -32,7 +32,7 @@ def run(case):
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
     summary = result.summary
     counts = {name: summary[name] for name in ("cells", "steps", "iterations")}
-    stress = summary["final"]["shear_stress"]
+    stress = summary["final"]["driven_stress"]
     return {"seconds": seconds, "GB": COMM.allreduce(peak), "stress": stress} | counts
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from processes import TDT_FEM, python
 from scipy.spatial.transform import Rotation
 from solids import COPPER, cube
-from support import assert_same_end, energy_imbalance, final, run, solved
+from support import assert_same_end, energy_imbalance, final, run, save, solved
 
 import tdt_fem
 
@@ -99,7 +100,7 @@ def test_pile_ups_in_a_periodic_stack_are_those_of_layers():
         | {"size": size, "seeds": [[0.5, 0.25, 0.5], [0.5, 0.75, 0.5]], "euler": euler},
         material={"slip_systems": "three in a plane", "elastic_constants": None},
         loading={"shear": [0.01]},
-        mesh={"scale": 1},
+        mesh={"scale": 0.7},  # at 1, ρg is 7% off
     )
     result, expected = run(case), run(as_layers(case, ["10.5 um"] * 2, euler))
     assert_same_end(result, expected, 5e-3, ("driven_stress", "accumulated_slip", "rho_r"))
@@ -145,3 +146,80 @@ def test_the_pillar_and_the_cube_run_as_they_are(cli, tmp_path):
         assert max(abs(last[f"stress_{axes}"]) for axes in ("xx", "yy")) < 0.01 * abs(
             last["stress_zz"]
         )
+
+
+# fmt: off
+EIGHT = (
+    [[0.26, 0.3, 0.81], [0.09, 0.6, 0.73], [0.19, 0.06, 0.27], [0.66, 0.56, 0.15],
+     [0.43, 0.67, 0.42], [0.51, 0.89, 0.78], [0.69, 0.11, 0.1], [0.85, 0.64, 0.41]],
+    [[135, 18, 120], [3, 112, 313], [234, 61, 153], [50, 109, 226],
+     [2, 115, 180], [356, 82, 335], [63, 34, 353], [179, 65, 167]],
+)
+# fmt: on
+KNOWN = {
+    # Two layers of half the thickness, by graded linear cells, extrapolated in mesh and step.
+    "a stack": (
+        cube(
+            "transfer",
+            geometry=BOX
+            | {
+                "size": ["0.4 um", "0.4 um", "1.4 um"],
+                "seeds": [[0.5, 0.5, 0.25], [0.5, 0.5, 0.75]],
+            }
+            | {"euler": [[19.525, 125.631, 101.33], [60.497, 72.423, 114.697]]},
+            loading={"tension": [0.02], "axis": "x"},
+        ),
+        {
+            "driven_stress": (0.0017, 0.015),
+            "rho_g": (9.4836e-06, 0.05),
+            "defect_energy": (1.1637e-06, 0.05),
+        },
+    ),
+    # An FFT solver, extrapolated in grid and step.
+    "eight grains": (
+        cube(
+            geometry=BOX | {"size": ["400 um"] * 3, "seeds": EIGHT[0], "euler": EIGHT[1]},
+            loading={"tension": [0.01], "axis": "z"},
+        ),
+        {
+            "driven_stress": (0.00071793, 0.02),
+            "accumulated_slip": (0.02514, 0.02),
+            "rho_r": (0.00023935, 0.02),
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize("name", [pytest.param("a stack", marks=pytest.mark.long), "eight grains"])
+def test_default_settings_give_the_known_answer(name):
+    case, known = KNOWN[name]
+    end = final(run(case.updated({"mesh.scale": None, "output.frames": None})))
+    for column, (value, tolerance) in known.items():
+        assert end[column] == pytest.approx(value, rel=tolerance), column
+
+
+@pytest.mark.mpi
+def test_a_run_resumes_on_other_ranks(tmp_path):
+    solver = {"fixed_step": 2e-3, "newton_tolerance": 1e-6}
+    case = cube(
+        "transfer",
+        geometry={"grains": 2, "grain_size": "1 um"},
+        loading={"tension": [0.004], "sides": "affine"},
+        mesh={"scale": 4},
+        solver=solver,
+    )
+    run(case.updated({"loading.tension": [0.002]}), tmp_path)
+    command = [
+        "run",
+        save(case, tmp_path, "longer.toml"),
+        "--out",
+        tmp_path,
+        "--resume",
+        "--no-plots",
+    ]
+    outcome = python(*TDT_FEM, *command, ranks=2)
+    assert outcome.status == 0, outcome.err
+    whole = run(case.updated({"output.strains": [0.002]}))
+    assert_same_end(
+        tdt_fem.load(tmp_path), whole, 1e-4, ("driven_stress", "rho_g", "mean_slip_max")
+    )
