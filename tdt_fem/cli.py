@@ -339,13 +339,17 @@ def plot(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Another folder for the files.")
     ] = None,
+    cut: Annotated[
+        str | None,
+        typer.Option(metavar="AXIS[=SHARE]", help="Where to cut a 3D run, as in x or z=0.25."),
+    ] = None,
     names: Annotated[bool, typer.Option("--list", help="Print the names for --fields.")] = False,
 ) -> None:
     """Draw a run, finished or not, or a sweep."""
     _rank_zero_only()
     result = tdt_fem.load(folder)
     of_a_run: dict[str, Any] = {"fields": fields, "frame": frame, "gamma": gamma}
-    of_a_run |= {"color_range": color_range, "list": names or None}
+    of_a_run |= {"color_range": color_range, "cut": cut, "list": names or None}
     given = {name: value for name, value in of_a_run.items() if value is not None}
     if given and isinstance(result, tdt_fem.Sweep):
         raise InputError(

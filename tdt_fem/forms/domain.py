@@ -42,6 +42,7 @@ class Domain:
             comm, lambda: (root.grains, len(root.points), root.is_periodic, root.has_thin_cells)
         )
         self.origin = from_root(comm, lambda: 0.0 if root.origin is None else root.origin)
+        self.size = from_root(comm, lambda: root.size)  # of the box, or of the period
         self.driven_facets, self.nominal_size = from_root(
             comm, lambda: (driven_edges(root, case.loading), nominal_area(root, case.loading))
         )

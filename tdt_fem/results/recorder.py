@@ -210,6 +210,7 @@ class Recorder:
 
     def _summary(self, status: str) -> dict[str, Any]:
         domain = self.model.domain
+        period = (domain.size * self.case.material.b * 1e6).tolist()
         return {
             "format_version": FORMAT_VERSION,
             "status": status,
@@ -222,6 +223,7 @@ class Recorder:
             "component": self.case.loading.component,
             "free": list(self.case.free),
             "sides": self.case.loading.sides,
+            **({"period_um": period} if domain.is_periodic else {}),
             "slip_systems": fields.system_names(self.model),
             "law": self.case.interface.law,
             "shear_modulus_MPa": self.case.material.mu / 1e6,

@@ -32,11 +32,12 @@ class Result(RunData):
         gamma: float | None = None,
         color_range: tuple[float, float] | None = None,
         dpi: float | None = None,
+        cut: str | None = None,
     ) -> "Figure":
         """One plot or picture as a matplotlib figure. Pictures are of the last frame by default."""
         from tdt_fem.results.drawing.plots import one_figure
 
-        return one_figure(self, name, frame, gamma, color_range, dpi)
+        return one_figure(self, name, frame, gamma, color_range, dpi, cut)
 
     def plot(
         self,
@@ -48,11 +49,12 @@ class Result(RunData):
         format: str = "png",
         dpi: float | None = None,
         out: str | Path | None = None,
+        cut: str | None = None,
     ) -> list[Path]:
         """Draw the usual figures, or those in `fields`, into plots/ or `out`. Returns the files."""
         from tdt_fem.results.drawing.plots import plot_run
 
-        return plot_run(self, fields, frame, gamma, color_range, format, dpi, out)
+        return plot_run(self, fields, frame, gamma, color_range, format, dpi, out, cut)
 
     def __repr__(self) -> str:
         return facts_text("Result", run_facts(self))

@@ -29,11 +29,10 @@ from tdt_fem.results.drawing.traits import (
     HOLDS,
     LATTICE,
     LAYERS,
+    MAPS,
     NEIGHBOURS,
     PHASES,
     PLANAR,
-    SECTION,
-    SHAPES,
     VARIETY,
     system_count,
     traits,
@@ -52,7 +51,7 @@ class Plot:
 
     @property
     def shows_frame(self) -> bool:
-        return any(shape in self.needs for shape in SHAPES.values())
+        return any(shape in self.needs for shape in (LAYERS, MAPS))
 
 
 def _ipf_plots(shape: str, draw: Callable[..., Figure]) -> list[tuple[str, Plot]]:
@@ -69,17 +68,17 @@ PLOTS = [
     ("pole_figures", Plot(poles.pole_figures, (LATTICE,))),
     ("transmission", Plot(transmission.transmission, (BOUNDARIES, CRYSTALLOGRAPHY), VARIETY)),
     *_ipf_plots(LAYERS, grain_maps.ipf_of_layers),
-    *_ipf_plots(SECTION, grain_maps.ipf_of_section),
-    ("grains", Plot(grain_maps.phases, (SECTION, LATTICE))),
-    ("phases", Plot(grain_maps.phases, (SECTION, PHASES), PLANAR)),
+    *_ipf_plots(MAPS, grain_maps.ipf_map),
+    ("grains", Plot(grain_maps.phases, (MAPS, LATTICE))),
+    ("phases", Plot(grain_maps.phases, (MAPS, PHASES), PLANAR)),
 ]
 
 _SIGNED = {"by_system": True, "signed": True}
-_ANY, _MAP, _BOUNDARY_MAP = (), (SECTION,), (SECTION, BOUNDARIES)
-_TABLE_MAP = (SECTION, CRYSTALLOGRAPHY)
-# What each field needs. It is a map for a section, and on request a profile for layers.
+_ANY, _MAP, _BOUNDARY_MAP = (), (MAPS,), (MAPS, BOUNDARIES)
+_TABLE_MAP = (MAPS, CRYSTALLOGRAPHY)
+# What each field needs. It is a map for a section or a solid, and on request a profile for layers.
 FIELDS: dict[str, tuple[Quantity | Callable[[RunData], Quantity], tuple[str, ...]]] = {
-    "grains": (Quantity("Grain angle", "degrees", angle, scale="angles"), (SECTION, PLANAR)),
+    "grains": (Quantity("Grain angle", "degrees", angle, scale="angles"), (MAPS, PLANAR)),
     "displacement": (Quantity("Displacement", "nm", displacement, noise=1e-9), _MAP),
     "stress": (driven_stress, _ANY),
     "von_mises": (
@@ -127,9 +126,9 @@ def offered(run: RunData) -> dict[str, Plot]:
             continue
         whole = field if isinstance(field, Quantity) else field(run)
         for name, quantity, usual in _by_system(stem, whole, systems):
-            if SECTION in has:
+            if MAPS in has:
                 usual &= stem not in ON_REQUEST
-                plots[name] = Plot(quantity, (SECTION,), usual, quantity.scale == "numbers")
+                plots[name] = Plot(quantity, (MAPS,), usual, quantity.scale == "numbers")
             elif LAYERS in has:
                 plots[name] = Plot(partial(profiles.profile_of, quantity), (LAYERS,), False, True)
     return plots

@@ -1,4 +1,4 @@
-"""Pictures with one colour a grain, which need no rendering."""
+"""Pictures with one colour a grain. Only those of a solid need rendering."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,8 +12,11 @@ from matplotlib.patches import Patch
 from tdt_fem.results.display import driven_component
 from tdt_fem.results.drawing.ipf import draw_key, ipf_colours, usual_axis
 from tdt_fem.results.drawing.options import View
+from tdt_fem.results.drawing.plan import Plan
 from tdt_fem.results.drawing.section import Section
+from tdt_fem.results.drawing.solid_maps import grain_map
 from tdt_fem.results.drawing.style import framed, styled_figure
+from tdt_fem.results.drawing.traits import SOLID, traits
 from tdt_fem.results.run_data import RunData
 from tdt_fem.runtime.arrays import Floats, Ints
 
@@ -33,7 +36,7 @@ def phases_of(run: RunData) -> tuple[list[str], Ints]:
     return [str(name) for name in names], index
 
 
-def ipf_of_section(run: RunData, view: View, axis: str | None = None) -> Figure:
+def ipf_map(run: RunData, view: View, axis: str | None = None) -> Figure:
     axis, euler = axis or usual_axis(driven_component(run.summary)), euler_of(run)
     with _map(run, view, ipf_colours(euler, axis), f"Inverse pole figure along ${axis}$") as parts:
         _, ax, key = parts
@@ -57,7 +60,11 @@ def phases(run: RunData, view: View) -> Figure:
 
 
 @contextmanager
-def _map(run: RunData, view: View, colours: Any, title: str) -> Iterator[tuple[Section, Any, Any]]:
+def _map(run: RunData, view: View, colours: Any, title: str) -> Iterator[tuple[Plan, Any, Any]]:
+    if SOLID in traits(run):
+        with grain_map(run, view, colours, title) as parts:
+            yield parts
+        return
     section = Section(run, len(run.frames) - 1 if view.frame is None else view.frame)
     with framed(section.inches, view.dpi, key_width=1.15) as (ax, key):
         ax.set(xlim=section.bounds[:2], ylim=section.bounds[2:])

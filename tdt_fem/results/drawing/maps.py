@@ -12,9 +12,11 @@ from matplotlib.figure import Figure
 from tdt_fem.results.drawing.colours import Scale, log_scale, scale_for
 from tdt_fem.results.drawing.legs import frame_label
 from tdt_fem.results.drawing.options import View
+from tdt_fem.results.drawing.plan import Plan
 from tdt_fem.results.drawing.quantities import Quantity
 from tdt_fem.results.drawing.rendering import rendering
 from tdt_fem.results.drawing.section import SIDE, Section
+from tdt_fem.results.drawing.solid import Solid
 from tdt_fem.results.drawing.style import framed
 from tdt_fem.results.drawing.traits import BOUNDARIES, traits
 from tdt_fem.results.run_data import RunData
@@ -30,7 +32,9 @@ def maps(
     """Starts to render. The figures come as they are asked for."""
     frame = len(run.frames) - 1 if view.frame is None else view.frame
     section, when = Section(run, frame), frame_label(run, frame)
-    pictures = {name: _Map(run, section, q, view.color_range) for name, q in quantities.items()}
+    pictures = {
+        name: Colouring(run, section, q, view.color_range) for name, q in quantities.items()
+    }
     in_bulk = [picture for picture in pictures.values() if picture.quantity.series == "bulk"]
     pixels = section.inches * min(view.dpi, MOST_PIXELS / SIDE)
     blank = np.zeros(len(section.bulk.points), dtype=np.float32)
@@ -47,19 +51,34 @@ def maps(
         grey = next(rasters)
         for name, picture in pictures.items():
             raster = next(rasters) if picture in in_bulk else grey
-            yield name, picture.figure(raster, when, view.dpi)
+            yield name, _figure(section, picture, raster, when, view.dpi)
 
     with rendering(job) as rasters:
         yield figures(rasters())
 
 
-class _Map:
+def _figure(section: Section, picture: "Colouring", raster: Any, when: str, dpi: float) -> Figure:
+    with framed(section.inches, dpi) as (ax, bar):
+        ax.imshow(raster, extent=section.bounds, interpolation="none", aspect="auto")
+        at_ends = picture.on_lines[
+            section.boundaries.cells.ravel() if len(picture.on_lines) else []
+        ]
+        picture.draw(ax, bar, section, at_ends)
+        ax.set_title(picture.caption(when), y=1, pad=8)
+    return ax.figure
+
+
+class Colouring:
     """One quantity's values and colours."""
 
     def __init__(
-        self, run: RunData, section: Section, quantity: Quantity, wanted: tuple[float, float] | None
+        self,
+        run: RunData,
+        section: Section | Solid,
+        quantity: Quantity,
+        wanted: tuple[float, float] | None,
     ) -> None:
-        self.section, self.quantity, self.title = section, quantity, quantity.title
+        self.quantity, self.title = quantity, quantity.title
         self.values, weights = _values(run, section, quantity), section.weights(quantity.series)
         self.on_lines = self.values if quantity.series == "boundaries" else np.zeros(0)
         scale = None
@@ -70,30 +89,32 @@ class _Map:
             scale = log_scale(quantity, self.values, weights, self.on_lines, wanted)
         self.scale = scale or scale_for(quantity, self.values, weights, wanted)
 
-    def figure(self, raster: Any, when: str, dpi: float) -> Figure:
-        section, quantity, width = self.section, self.quantity, self.section.line_width
-        with framed(section.inches, dpi) as (ax, bar):
-            ax.imshow(raster, extent=section.bounds, interpolation="none", aspect="auto")
-            if quantity.series == "boundaries":
-                section.draw_lines(ax, 1.25 * width)
-                self._colour_lines(ax, width)
-            elif len(self.on_lines):
-                section.draw_lines(ax, 0)
-                self._colour_lines(ax, max(width / 2, 0.8))
-            else:
-                section.draw_lines(ax, width / 6)
-            if quantity.scale == "angles":
-                section.label(ax)
-            zero = quantity.scale == "numbers" and np.abs(self.values).max() <= quantity.noise
-            frame = f"\n{'zero everywhere ' * bool(zero)}at {when}" * (not quantity.is_constant)
-            ax.set_title(self.title + frame, y=1, pad=8)
-            self.scale.draw_bar(bar, "" if quantity.scale == "states" else quantity.label)
-        return ax.figure
+    def caption(self, when: str) -> str:
+        quantity = self.quantity
+        zero = quantity.scale == "numbers" and np.abs(self.values).max() <= quantity.noise
+        frame = f"\n{'zero everywhere ' * bool(zero)}at {when}" * (not quantity.is_constant)
+        return self.title + frame
 
-    def _colour_lines(self, ax: Any, width: float) -> None:
+    def draw(self, ax: Any, bar: Any, plan: Plan, at_ends: Any) -> None:
+        """The lines and the bar. `at_ends` has `on_lines` at the ends of the plan's segments."""
+        quantity, width = self.quantity, plan.line_width
+        if quantity.series == "boundaries":
+            plan.draw_lines(ax, 1.25 * width)
+            self._colour_lines(ax, plan.segments, at_ends, width)
+        elif len(self.on_lines):
+            plan.draw_lines(ax, 0)
+            self._colour_lines(ax, plan.segments, at_ends, max(width / 2, 0.8))
+        else:
+            plan.draw_lines(ax, width / 6)
+        if quantity.scale == "angles":
+            plan.label(ax)
+        self.scale.draw_bar(bar, "" if quantity.scale == "states" else quantity.label)
+
+    def _colour_lines(self, ax: Any, segments: Any, at_ends: Any, width: float) -> None:
         """Each half of a facet has the colour of its end, and the largest values lie on top."""
-        segments = self.section.segments
-        shades = self.scale.shades(self.on_lines[self.section.boundaries.cells.ravel()])
+        if not len(segments):  # a cut may miss all boundaries
+            return
+        shades = self.scale.shades(at_ends)
         halves = np.stack(
             [segments.reshape(-1, 2), segments.mean(axis=1).repeat(2, axis=0)], axis=1
         )
@@ -103,7 +124,7 @@ class _Map:
         ax.add_collection(lines, autolim=False)
 
 
-def _values(run: RunData, section: Section, quantity: Quantity) -> Any:
+def _values(run: RunData, section: Section | Solid, quantity: Quantity) -> Any:
     """At the points of the bulk, or at those of the boundaries."""
     grid = section.bulk if quantity.series == "bulk" else section.boundaries
     corners = grid.cells.shape[1]

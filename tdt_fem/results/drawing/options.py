@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
@@ -22,6 +23,7 @@ class View:
     frame: int | None  # from 0; None for a plot's own choice
     color_range: tuple[float, float] | None
     dpi: float
+    cut: tuple[int, float] | None = None  # through a solid: an axis, and a share of its extent
 
 
 def checked_dpi(dpi: Any, format: str = "png") -> float:
@@ -46,6 +48,19 @@ def checked_range(given: Any) -> tuple[float, float] | None:
             f"as in {argument('color_range', (-50, 50))}."
         )
     return low, high
+
+
+def checked_cut(given: Any) -> tuple[int, float] | None:
+    """From the text AXIS or AXIS=SHARE."""
+    if given is None:
+        return None
+    found = re.fullmatch(r"([xyz])(?:=(\d+\.?\d*|\.\d+))?", "".join(str(given).lower().split()))
+    if not found or float(found[2] or 0) > 1:
+        raise InputError(
+            f"{argument('cut', given)}: give an axis, or an axis and a share of the specimen from "
+            f"0 to 1, as in {argument('cut', 'x=0.25')}."
+        )
+    return "xyz".index(found[1]), float(found[2] or 0.5)
 
 
 class Destination:

@@ -9,19 +9,28 @@ from matplotlib.figure import Figure
 
 from tdt_fem.results.drawing.catalogue import Plot, offered
 from tdt_fem.results.drawing.maps import maps
-from tdt_fem.results.drawing.options import Destination, View, checked_dpi, checked_range
+from tdt_fem.results.drawing.options import (
+    Destination,
+    View,
+    checked_cut,
+    checked_dpi,
+    checked_range,
+)
 from tdt_fem.results.drawing.quantities import Quantity
 from tdt_fem.results.drawing.rendering import NoRendering
-from tdt_fem.results.drawing.traits import system_count
+from tdt_fem.results.drawing.solid_maps import solid_maps
+from tdt_fem.results.drawing.traits import SOLID, system_count, traits
 from tdt_fem.results.plot_files import PLOTS
 from tdt_fem.results.run_data import RunData, frame_index
 from tdt_fem.runtime.errors import InputError, argument, either
 from tdt_fem.runtime.progress import warn
 
 
-def one_figure(run: RunData, name: str, frame: Any, gamma: Any, colours: Any, dpi: Any) -> Figure:
+def one_figure(
+    run: RunData, name: str, frame: Any, gamma: Any, colours: Any, dpi: Any, cut: Any
+) -> Figure:
     plots = _chosen(run, [name], "name")
-    view = _view(run, plots, frame, gamma, colours, checked_dpi(dpi))
+    view = _view(run, plots, frame, gamma, colours, checked_dpi(dpi), cut)
     ((_, figure),) = _figures(run, plots, view)
     return figure
 
@@ -35,10 +44,11 @@ def plot_run(
     format: Any,
     dpi: Any,
     out: str | Path | None,
+    cut: Any,
 ) -> list[Path]:
     destination = Destination(run.folder, PLOTS, out, format, dpi)
     plots = _chosen(run, fields, "fields")
-    view = _view(run, plots, frame, gamma, colours, destination.dpi)
+    view = _view(run, plots, frame, gamma, colours, destination.dpi, cut)
     if fields is None and run.frames and system_count(run) is None:
         warn(f"The fields in {run.folder} are missing or damaged, so only the curves are drawn.")
         plots = {name: plot for name, plot in plots.items() if not plot.shows_frame}
@@ -83,7 +93,7 @@ def _chosen(run: RunData, names: Any, parameter: str) -> dict[str, Plot]:
 
 
 def _view(
-    run: RunData, plots: dict[str, Plot], frame: Any, gamma: Any, colours: Any, dpi: float
+    run: RunData, plots: dict[str, Plot], frame: Any, gamma: Any, colours: Any, dpi: float, cut: Any
 ) -> View:
     index, color_range = None, checked_range(colours)
     if frame is not None and gamma is not None:
@@ -100,14 +110,19 @@ def _view(
             f"{argument('color_range')} does not apply to {fixed[0]}. Name only the fields that "
             f"it is for, as in {argument('fields', 'stress')}."
         )
-    return View(index, color_range, dpi)
+    if cut is not None and not (
+        SOLID in traits(run) and any(p.shows_frame for p in plots.values())
+    ):
+        raise InputError(f"{argument('cut')} applies only to the pictures of a 3D run; remove it.")
+    return View(index, color_range, dpi, checked_cut(cut))
 
 
 def _figures(run: RunData, plots: dict[str, Plot], view: View) -> Iterator[tuple[str, Figure]]:
     """The maps come last, as they are rendered in the meantime."""
     fields = {name: plot.draw for name, plot in plots.items() if isinstance(plot.draw, Quantity)}
+    render = solid_maps if SOLID in traits(run) else maps
     with ExitStack() as stack:
-        rendered = stack.enter_context(maps(run, fields, view)) if fields else ()
+        rendered = stack.enter_context(render(run, fields, view)) if fields else ()
         for name, plot in plots.items():
             if not isinstance(plot.draw, Quantity):
                 yield name, plot.draw(run, view)

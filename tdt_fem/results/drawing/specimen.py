@@ -13,13 +13,16 @@ from matplotlib.figure import Figure
 
 from tdt_fem.case.case import Case
 from tdt_fem.geometry.grain_mesh import GrainMesh
+from tdt_fem.results.drawing.body import FACES, Body
 from tdt_fem.results.drawing.colours import ANGLES
 from tdt_fem.results.drawing.grain_maps import draw_layers
 from tdt_fem.results.drawing.ipf import draw_key, ipf_colours, usual_axis
 from tdt_fem.results.drawing.measured_map import count_y_downwards, draw_measured
+from tdt_fem.results.drawing.parts import Parts
 from tdt_fem.results.drawing.plan import Plan, stroke
+from tdt_fem.results.drawing.scene import Scene
 from tdt_fem.results.drawing.style import BLUE, RED, styled_figure
-from tdt_fem.runtime.errors import InputError
+from tdt_fem.runtime.arrays import Floats, unit
 from tdt_fem.runtime.wording import counted
 
 Panel = Callable[[Any], None]
@@ -28,10 +31,6 @@ MOST_MAP_LABELS = 40  # more would hide the small grains, which are to be compar
 
 
 def specimen_figure(case: Case, mesh: GrainMesh, dpi: float) -> Figure:
-    if mesh.dim not in PANELS:
-        raise InputError(
-            "Only layers and 2D sections can be drawn before a run; ask for no picture."
-        )
     panels = PANELS[mesh.dim](case, mesh)
     with styled_figure((4.7 * len(panels) + 1, 4.6), dpi, "constrained") as figure:
         axes = figure.subplots(1, len(panels), squeeze=False)[0]
@@ -40,7 +39,7 @@ def specimen_figure(case: Case, mesh: GrainMesh, dpi: float) -> Figure:
     return figure
 
 
-def _grain_colours(ax: Any, case: Case, mesh: GrainMesh) -> Any:
+def _grain_colours(ax: Any, case: Case, mesh: GrainMesh, slenderness: float = 1) -> Any:
     """A colour a grain. Their key goes beside `ax`, and the title above."""
     grains, count = mesh.grains, counted(len(mesh.grain_ids), case.geometry.grain_word)
     count += ", periodic" * mesh.is_periodic
@@ -50,7 +49,7 @@ def _grain_colours(ax: Any, case: Case, mesh: GrainMesh) -> Any:
         return ANGLES.mappable.to_rgba(grains.angles % 180)
     axis = usual_axis(case.loading.component)
     ax.set_title(f"{count}: inverse pole figure along ${axis}$")
-    key = ax.inset_axes((1.05, 0.05, 0.3, 0.9))
+    key = ax.inset_axes((1.05, 0.05, 0.3 * max(slenderness, 1), 0.9))
     draw_key(key, axis, grains.euler)
     key.set_anchor("S")
     return to_rgba_array(ipf_colours(grains.euler, axis))
@@ -107,12 +106,18 @@ def _typical_facet(mesh: GrainMesh) -> int:
 def _zoom(mesh: GrainMesh, plan: Plan, facet: int, micron: float, ax: Any) -> None:
     """Turned so that the boundary is level, and stretched across it as far as its cells need."""
     start, end = plan.segments[facet]
-    length, depth = np.linalg.norm(end - start), mesh.boundary_cell_sizes()[facet].mean() * micron
-    along = (end - start) / length
-    turn, reach = np.array([along, [-along[1], along[0]]]), 1.5 * length
+    along = unit(end - start)
+    turn = np.array([along, [-along[1], along[0]]])
+    lines = [(ends - (start + end) / 2) @ turn.T for ends in (plan.edges[0], plan.segments)]
+    _draw_zoom(mesh, facet, micron, lines, ax)
+
+
+def _draw_zoom(mesh: GrainMesh, facet: int, micron: float, lines: list[Floats], ax: Any) -> None:
+    """`lines` are the cells' and the boundaries', along and across the facet from its middle."""
+    reach = 1.5 * micron * mesh.boundary_sizes[facet] ** (1 / (mesh.dim - 1))
+    depth = mesh.boundary_cell_sizes()[facet].mean() * micron
     half = np.array([reach, min(reach, ZOOM * depth)])
-    for lines, width, colour in ((plan.edges[0], 0.5, BLUE), (plan.segments, 1.5, "black")):
-        ends = (lines - (start + end) / 2) @ turn.T
+    for ends, width, colour in zip(lines, (0.5, 1.5), (BLUE, "black"), strict=True):
         seen = ((ends.min(axis=1) < half) & (ends.max(axis=1) > -half)).all(axis=1)
         stroke(ax, ends[seen], width, colour, clip_on=True)
     ax.set(xlim=(-half[0], half[0]), ylim=(-half[1], half[1]), box_aspect=1)
@@ -152,4 +157,49 @@ def _layer_panels(case: Case, mesh: GrainMesh) -> list[Panel]:
     return [grains, cells, *([zoom] if len(mesh.grain_ids) > 1 else [])]
 
 
-PANELS = {1: _layer_panels, 2: _section_panels}  # by dimension
+def _solid_panels(case: Case, mesh: GrainMesh) -> list[Panel]:
+    micron, ids = _micron(case), mesh.grain_ids[mesh.cell_grain]
+    corners, facets = mesh.corners * micron, mesh.boundary_corners * micron
+    body = Body(
+        corners,
+        ids,
+        facets,
+        mesh.size * micron if mesh.is_periodic else None,
+        case.loading.component,
+    )
+    cut = body.cut()
+
+    def surface(ax: Any) -> None:
+        assert mesh.grains.euler is not None
+        colours = ipf_colours(mesh.grains.euler, usual_axis(case.loading.component))
+        scene = Scene.of_surface(body, all_edges=True)
+        scene.show(
+            ax, scene.painted(colours[mesh.cell_grain[body.surface.cells]], ax.figure.dpi), cut
+        )
+        ax.set_title(counted(len(mesh.cells), "cell"))
+
+    def grains(ax: Any) -> None:
+        width, height = cut.high - cut.low
+        cut.fill(ax, _grain_colours(ax, case, mesh, height / width)[cut.grains])
+        cut.frame(ax)
+        ax.set(aspect="equal", title=f"{ax.get_title()}\n{cut.title}")
+        cut.draw_lines(ax, cut.line_width / 5)
+        cut.label(ax)
+
+    def zoom(ax: Any) -> None:
+        """A cut at right angles to a large facet near the middle."""
+        distances = np.linalg.norm(facets.mean(axis=1) - (body.low + body.high) / 2, axis=1)
+        facet = int(np.lexsort((distances, mesh.boundary_sizes < mesh.boundary_sizes.mean()))[0])
+        a, b, c = facets[facet]
+        along, normal = unit(b - a), unit(np.cross(b - a, c - a))
+        turn, lines = np.array([along, normal, np.cross(along, normal)]), []
+        cells, boundaries = ((ends - (a + b + c) / 3) @ turn.T for ends in (corners, facets))
+        cells = cells[(cells[..., 2].min(axis=1) < 0) & (cells[..., 2].max(axis=1) >= 0)]
+        for triangles in (cells[:, FACES].reshape(-1, 3, 3), boundaries):
+            lines.append(Parts.whole(triangles).on(2, 0).places[..., :2])
+        _draw_zoom(mesh, facet, micron, lines, ax)
+
+    return [surface, grains, *[zoom] * bool(len(facets))]
+
+
+PANELS = {1: _layer_panels, 2: _section_panels, 3: _solid_panels}  # by dimension

@@ -63,10 +63,15 @@ def row_of_axes(*titles: str, width: float = 5.0, dpi: float = 160) -> Iterator[
 
 
 @contextmanager
-def framed(inches: Any, dpi: float, key_width: float = 0.17) -> Iterator[tuple[Any, Any]]:
-    """Axes of that size and axes for a bar or a key, placed by hand: a layout engine is slow."""
-    room = np.maximum(inches, LEAST_SIDE)
-    corner, size = np.array([0.8, 0.55]), room + np.array([2.2, 1.15])
+def framed(
+    inches: Any, dpi: float, key_width: float = 0.17, before: Any = (0, 0)
+) -> Iterator[tuple[Any, Any]]:
+    """Axes of that size and axes for a bar or a key, placed by hand: a layout engine is slow.
+
+    `before` is the size of some room to their left.
+    """
+    room = np.maximum(inches, [LEAST_SIDE, max(LEAST_SIDE, before[1])])
+    corner, size = np.array([0.8 + before[0], 0.55]), room + np.array([2.2 + before[0], 1.15])
     with styled_figure(tuple(size), dpi) as figure:
         ax = figure.add_axes((*(corner + (room - inches) / 2) / size, *inches / size))
         beside = np.array([corner[0] + room[0] + 0.15, corner[1], key_width, room[1]])

@@ -8,8 +8,9 @@ from tdt_fem.results.display import driven_stress
 from tdt_fem.results.run_data import RunData, grid_of
 from tdt_fem.runtime.errors import InputError
 
-LAYERS, SECTION = "layers", "section"  # the shapes, which a run has only if it has fields
-SHAPES = {1: LAYERS, 2: SECTION}
+LAYERS, SECTION, SOLID = "layers", "section", "solid"  # a run has its shape only if it has fields
+MAPS = "maps"  # of a section or a solid
+SHAPES = {1: LAYERS, 2: SECTION, 3: SOLID}
 LATTICE, PLANAR, PHASES, HOLDS = "lattice", "planar", "phases", "holds"
 NEIGHBOURS = "neighbours"  # some grains touch
 BOUNDARIES = "boundaries"  # that hold slip back, unlike transparent ones
@@ -21,6 +22,7 @@ def traits(run: RunData) -> set[str]:
     is_lattice, boundaries = "euler_1_deg" in run.grains, len(run.boundaries.get("gamma", ()))
     found = {
         SHAPES.get(run.summary["dimension"], ""): run.frames,
+        MAPS: run.frames and run.summary["dimension"] > 1,
         LATTICE: is_lattice,
         PLANAR: not is_lattice,
         PHASES: "phase" in run.grains,

@@ -34,7 +34,8 @@ def transmission(run: RunData, view: View) -> Figure:
             onset[column].set_xlabel(label)
             onset[column].locator_params(axis="x", nbins=6)
         if has_length:
-            grid[0, 0].set(ylabel="length that has transmitted (%)", ylim=(-5, 105))
+            size = "area" if run.summary["dimension"] == 3 else "length"
+            grid[0, 0].set(ylabel=f"{size} that has transmitted (%)", ylim=(-5, 105))
         never[0].set(ylim=(-1, 1), yticks=[0], yticklabels=["never"])
         strain, reached = stress_and_labels(run.summary)[1]["xlabel"], run.history["gamma"]
         onset[0].update_datalim([(1, reached.min()), (1, reached.max())], updatex=False)
