@@ -56,6 +56,10 @@ class Domain:
         self.cell_grain, self.cell_points, self.cell_corners = fetch(
             comm, lambda at: (root.cell_grain[at], root.cells[at], root.corners[at]), self.cell_keys
         )
+        self.has_columns = case.mechanics == "nodal strains" and case.law.piles_up
+        if self.has_columns:
+            labels = root and root.columns()
+            self._cell_columns = fetch(comm, lambda at: labels[root.cells[at]], self.cell_keys)
         if self.is_periodic:
             self.mesh = with_corners(self.mesh, self.cell_corners)
         spans = self.cell_corners[self.cells, 1:] - self.cell_corners[self.cells, :1]
@@ -137,6 +141,11 @@ class Domain:
     def edge_keys(self, ends: Ints) -> Ints:
         """Keys of the edges, or points, between ends[..., 0] and ends[..., -1]."""
         return ends.min(axis=-1).astype(np.int64) * self.point_count + ends.max(axis=-1)
+
+    def columns_of(self, keys: Ints) -> Ints:
+        """The `GrainMesh.columns` of the local points with these keys."""
+        points, first = np.unique(self.cell_points, return_index=True)
+        return self._cell_columns.ravel()[first[np.searchsorted(points, keys // self.point_count)]]
 
     def node_positions(self) -> Floats:
         """(owned cells, nodes, dim)"""

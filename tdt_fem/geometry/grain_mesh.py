@@ -9,6 +9,8 @@ import numpy as np
 
 from tdt_fem.runtime.arrays import Floats, Ints
 
+SHORT_EDGE = 0.25  # of the longest edge of a cell
+
 
 @dataclass(frozen=True)
 class Grains:
@@ -87,6 +89,17 @@ class GrainMesh:
             axis=1
         )
         return bool(np.mean(longest**self.dim > 5 * math.factorial(self.dim) * self.volumes) > 0.05)
+
+    def columns(self) -> Ints:
+        """A label for each point, shared across the edges that are short for one of their cells."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        ends = np.transpose(np.triu_indices(self.dim + 1, k=1))
+        lengths = np.linalg.norm(np.diff(self.corners[:, ends], axis=2)[:, :, 0], axis=2)
+        short = self.cells[:, ends][lengths < SHORT_EDGE * lengths.max(axis=1, keepdims=True)]
+        links = coo_array((np.ones(len(short)), tuple(short.T)), shape=(len(self.points),) * 2)
+        return connected_components(links, directed=False)[1]
 
     @cached_property
     def facets(self) -> tuple[Ints, Ints]:

@@ -14,7 +14,9 @@ PROCESS_BYTES = 2.5e8  # Python with DOLFINx, Gmsh and the compiled forms loaded
 
 
 def memory_bytes(case: Case, cells: float) -> float:
-    """Peak memory over all ranks, but for each further rank's own Python. It errs high."""
+    """Peak memory over all ranks, but for each further rank's own Python. In 2D it errs high."""
+    if case.dim == 3:
+        return PROCESS_BYTES + _solid_bytes(case, cells)
     dim, degree, systems = case.dim, case.mesh.degree, case.systems
     nodes = degree + dim if case.mesh.slip_space == "discontinuous" else degree * 0.6 ** (dim - 1)
     displacements = 2 * (dim - 1) * (3 if case.is_lattice else 2)
@@ -23,6 +25,19 @@ def memory_bytes(case: Case, cells: float) -> float:
     if case.solver.linear == "direct":  # a factor's rows grow with log n, and with the systems
         each = max(each, 1000 * math.log10(max(unknowns, 1e3)) * (dim - 1)) * max(systems / 3, 1)
     return PROCESS_BYTES + unknowns * each
+
+
+def _solid_bytes(case: Case, cells: float) -> float:
+    """The first term is measured. A factor's grows as nested dissection has it."""
+    nodes, displacements = (0.2, 0.55) if case.mechanics == "nodal strains" else (4, 4.5)
+    factorised = {"iterative": 0, "split": displacements}.get(
+        case.solver.linear, displacements + case.systems * nodes
+    )
+    each = 7500 if case.mechanics == "nodal strains" else 2500
+    return float(
+        cells * (case.systems * nodes + displacements) * each
+        + 400 * (cells * factorised) ** (4 / 3)
+    )
 
 
 def require_memory(

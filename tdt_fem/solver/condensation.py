@@ -12,6 +12,7 @@ from tdt_fem.runtime.arrays import Floats
 from tdt_fem.runtime.errors import SolverError
 from tdt_fem.runtime.parallel import reduce
 from tdt_fem.solver.blocks import AssembledBlocks, FactoredBlocks, shell
+from tdt_fem.solver.columns import ColumnSmoother
 from tdt_fem.solver.equations import Equations
 from tdt_fem.solver.linear import takes_factored_blocks
 from tdt_fem.solver.options import SolverOptions
@@ -54,6 +55,7 @@ class Condensation:
         self._responses: Floats | None = None  # to the forces of each mean
         self.iterations, self.fault, self._has_failed = 0, "", False
         self.starved: dict[str, tuple[int, int]] = {}  # by prefix: MUMPS's error and its ICNTL(14)
+        self._columns: ColumnSmoother | None = None
         self._create()
 
     def _multiply(self, x: Any, y: Any) -> None:
@@ -78,6 +80,8 @@ class Condensation:
                 slip.setPythonContext(self.blocks)
             if field.getType() == "gamg":
                 self._add_rigid_motions()
+                if equations.model.domain.has_columns:
+                    self._smooth_by_columns(self.ksp.getPC().getFieldSplitSubKSP()[1])
             if field.getType() == "mg":
                 self._add_linear_displacements(field)
 
@@ -94,6 +98,19 @@ class Condensation:
             mode.normalize()
             modes.append(mode)
         block.setNearNullSpace(PETSc.NullSpace().create(vectors=modes, comm=equations.comm))
+
+    def _smooth_by_columns(self, multigrid: Any) -> None:
+        """In place of the finest level's own smoother."""
+        multigrid.setUp()
+        if (finest := multigrid.getPC().getMGLevels() - 1) > 0:
+            matrix, smoother = (
+                self.equations.elasticity.field_field,
+                multigrid.getPC().getMGSmoother(finest),
+            )
+            self._columns = self._columns or ColumnSmoother(self.equations.model, matrix)
+            smoother.reset()
+            smoother.setPC(PETSc.PC().createPython(self._columns, self.equations.comm))
+            smoother.setOperators(matrix)
 
     def _add_linear_displacements(self, pc: Any) -> None:
         """The coarse level of the two-level method."""
@@ -194,3 +211,5 @@ class Condensation:
             if item is not None:
                 item.destroy()
         self.blocks.close()
+        if self._columns:
+            self._columns.close()

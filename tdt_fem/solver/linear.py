@@ -64,6 +64,8 @@ def condensed_options(case: Case, ranks: int, has_thin_cells: bool) -> Options:
     elif linear == "split" and not symmetric:  # near saturation, `log` is too stiff for Jacobi
         slip = _LU | {"ksp_type": "preonly"}
     field = _MULTIGRID
+    if case.dim == 3 and case.law.piles_up:  # smoothing the aggregates gains nothing on thin cells
+        field = field | {"pc_gamg_agg_nsmooths": 0}
     if (
         linear == "split"
     ):  # a smoother needs cells of fair shape, and two levels a quadratic element

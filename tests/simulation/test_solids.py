@@ -108,6 +108,17 @@ def test_pile_ups_in_a_periodic_stack_are_those_of_layers():
     assert result.boundaries["area_um2"] == pytest.approx([2 * 12 * 12])
 
 
+def test_multigrid_takes_about_as_many_iterations_on_thin_cells_as_on_others():
+    def iterations(law, scale):
+        case = cube(law, loading={"tension": [ELASTIC]}, mesh={"scale": scale})
+        counts = run(case.updated({"solver.fixed_step": ELASTIC})).summary["iterations"]
+        return counts["linear"] / counts["newton"]
+
+    plain = iterations("transparent", 1)
+    assert iterations("transparent", 0.6) < 1.5 * plain
+    assert iterations("hard", 1.3) < 2 * plain
+
+
 def test_the_element_does_not_lock():
     """Eshelby's sphere, in a solid that hardly changes volume.
 
