@@ -19,14 +19,18 @@ CURVES = [
 ]
 SLOPES = {0.002: 110, 0.05: 164}  # MPa √µm, by plastic strain
 SIZES = ["12 um", "87 um"]  # the range that both studies cover
-# Where the search starts: a fit of a uniform-strain model with a Taylor factor of 2.72.
+GRAINS = {"grains": 40, "grain_size": "50 um"}
+# Cubes of so few grains differ by several percent. Of seeds 1 to 16, this one's Taylor factor,
+# 3.069, is the nearest to that of a random texture.
+SEED = 16
+# Where the search starts: near the end, from fits on coarser meshes, so that few rounds are needed.
 START = {
-    "pinning_temperature": "44100 K",
-    "K_rho": 75,
+    "pinning_temperature": "45600 K",
+    "K_rho": 78.2,
     "K_chi": 1240,
-    "chi_init": 0.213,
-    "boundary_sources": 0.143,
-    "boundary_storage": 3.18,
+    "chi_init": 0.217,
+    "boundary_sources": 0.147,
+    "boundary_storage": 2.81,
 }
 ASSUMED = {
     "slip_systems": "fcc",
@@ -53,7 +57,7 @@ def case(folder: Path) -> dict:
     ]
     slopes = [{"plastic_strain": e, "slope": k, "grain_sizes": SIZES} for e, k in SLOPES.items()]
     return {
-        "geometry": {"kind": "voronoi", "dimension": 3, "grains": 40, "grain_size": "50 um"},
+        "geometry": {"kind": "voronoi", "dimension": 3, "seed": SEED} | GRAINS,
         "material": ASSUMED | START,
         "interface": {"law": "transparent"},
         "loading": {"tension": [-0.25], "rate": 0.001, "sides": "periodic"},

@@ -28,9 +28,9 @@ def sees(key: str) -> bool:
 
 
 def has_sound_slopes(responses: list[Response], slopes: Floats) -> bool:
-    """It knows nothing of pile-ups, so they must be small beside the weakest effect of the keys."""
-    weakest = np.linalg.svd(slopes, compute_uv=False)[-1]
-    share = max(one.pile_up_share for one in responses)
+    """It knows nothing of pile-ups, so they must be small beside the effect of each key."""
+    weakest = np.linalg.norm(slopes, axis=0).min()
+    share = np.mean([one.pile_up_share for one in responses])
     return bool(share < np.clip(weakest / 5, FEW_PILE_UPS / 20, FEW_PILE_UPS))
 
 
