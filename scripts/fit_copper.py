@@ -20,17 +20,16 @@ CURVES = [
 SLOPES = {0.002: 110, 0.05: 164}  # MPa √µm, by plastic strain
 SIZES = ["12 um", "87 um"]  # the range that both studies cover
 GRAINS = {"grains": 40, "grain_size": "50 um"}
-# Cubes of so few grains differ by several percent. Of seeds 1 to 16, this one's Taylor factor,
-# 3.069, is the nearest to that of a random texture.
-SEED = 16
-# Where the search starts: near the end, from fits on coarser meshes, so that few rounds are needed.
+# Cubes of so few grains differ by several percent. Of seeds 1 to 7, this is nearest their mean.
+SEED = 1
+# Where the search starts: near the end, from fits on other cubes, so that few rounds are needed.
 START = {
-    "pinning_temperature": "45600 K",
-    "K_rho": 78.2,
-    "K_chi": 1240,
-    "chi_init": 0.217,
-    "boundary_sources": 0.147,
-    "boundary_storage": 2.81,
+    "pinning_temperature": "47620 K",
+    "K_rho": 82.37,
+    "K_chi": 1328,
+    "chi_init": 0.2112,
+    "boundary_sources": 0.1453,
+    "boundary_storage": 3.19,
 }
 ASSUMED = {
     "slip_systems": "fcc",

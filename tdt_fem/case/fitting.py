@@ -60,7 +60,7 @@ class Fit(Section):
     vary: Annotated[tuple[str, ...], OneOrMore] = ()
     bounds: dict[str, Any] = Field(default_factory=dict)
     stand_in: bool = True
-    rounds: Count = 20
+    rounds: Annotated[Whole, Field(ge=0)] = 20
     curves: tuple[FitCurve, ...] = ()
     hall_petch: tuple[HallPetch, ...] = ()
 
