@@ -22,7 +22,7 @@ SIZES = ["12 um", "87 um"]  # the range that both studies cover
 GRAINS = {"grains": 40, "grain_size": "50 um"}
 # Cubes of so few grains differ by several percent. Of seeds 1 to 7, this is nearest their mean.
 SEED = 1
-# Where the search starts: near the end, from fits on other cubes, so that few rounds are needed.
+# Where the search starts: the preset's values, so that few rounds are needed.
 START = {
     "pinning_temperature": "47620 K",
     "K_rho": 82.37,

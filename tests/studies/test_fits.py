@@ -200,6 +200,8 @@ def test_what_the_data_leave_open_is_a_warning():
     found = fit((STRAIN, exact(K_rho=20)), case=with_fit(bounds={BOTH[0]: [80, 100]}))
     assert found.values[BOTH[0]] == pytest.approx(80)
     assert found.converged and re.search("at its bound.*% off", " ".join(found.warnings))
+    found = fit((STRAIN, exact(K_rho=60)), case=with_fit(rounds=0))
+    assert (found.values[BOTH[0]], found.runs["solved"], found.converged) == (96.1, 1, False)
     assert "taken as true" in fit(data, measure=None).warnings[0]
 
 
