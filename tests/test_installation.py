@@ -193,7 +193,8 @@ def test_doctor_makes_the_calls_that_runs_make(examine, tmp_path, monkeypatch, p
 )
 def test_conda_compiles_without_activation(tmp_path):
     code = "from tdt_fem import Case; from tdt_fem.studies import doctor; print(doctor._compiler())"
-    environment = {"PATH": str(tmp_path), "TDT_FEM_CACHE": str(tmp_path)}
+    environment = dict.fromkeys(("PATH", "HOME", "TDT_FEM_CACHE"), str(tmp_path))
+    environment |= {name: value for name, value in os.environ.items() if name.startswith("OMPI_")}
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
     assert done.stdout.decode().startswith(SCRIPTS), done.stderr
 

@@ -139,7 +139,7 @@ def report_lines(report: dict[str, Any]) -> list[str]:
     if "twin_share" in report:
         rows["boundaries"] = (
             "{boundaries:,}; {tied_boundaries:,} near a tie of pairings; Σ3 twins along "
-            "{twin_share:.0%} of their length"
+            "{twin_share:.0%} of them"
         ).format(**report)
     if report["free"]:
         rows["free of stress"] = ", ".join(report["free"])

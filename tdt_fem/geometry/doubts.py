@@ -99,7 +99,7 @@ def _ties(case: Case, mesh: GrainMesh, are_tied: Any) -> Iterator[str]:
     tied, share = mesh.grain_ids[mesh.neighbours[are_tied]], mesh.boundary_share(are_tied)
     if case.is_lattice and share > MANY_TIES:
         yield (
-            f"Along {share:.0%} of the boundaries' length, as between grains {tied[0, 0]} and "
+            f"Along {share:.0%} of the boundaries, as between grains {tied[0, 0]} and "
             f"{tied[0, 1]}, two pairings of the slip systems are tied or nearly so. The result "
             "jumps between them. Turn a grain by a degree either way to see how much."
         )

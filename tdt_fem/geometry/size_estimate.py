@@ -21,7 +21,8 @@ def memory_bytes(case: Case, cells: float) -> float:
     nodes = degree + dim if case.mesh.slip_space == "discontinuous" else degree * 0.6 ** (dim - 1)
     displacements = 2 * (dim - 1) * (3 if case.is_lattice else 2)
     unknowns = cells * (systems * nodes + displacements)
-    each = 2000.0  # the benchmarks' field splits take 1,300 to 1,700 bytes an unknown
+    # The benchmarks' field splits take 1,300 to 1,700 bytes an unknown, and 2,650 with a lattice.
+    each = 2900.0 if case.is_lattice else 2000.0
     if case.solver.linear == "direct":  # a factor's rows grow with log n, and with the systems
         each = max(each, 1000 * math.log10(max(unknowns, 1e3)) * (dim - 1)) * max(systems / 3, 1)
     return PROCESS_BYTES + unknowns * each

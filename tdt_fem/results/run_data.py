@@ -63,7 +63,7 @@ class RunData:
     def profile(self, gamma: float | None = None, *, frame: int = -1) -> Table:
         """The fields of layers from bottom to top, with `y` in µm. Cell ends appear twice."""
         if self.summary["dimension"] != 1:
-            raise InputError("Only layers have a profile; use result.fields() in 2D.")
+            raise InputError("Only layers have a profile; use result.fields() in 2D and 3D.")
         grid = grid_of(self, "bulk", frame_index(self, gamma, frame))
         cells = np.argsort(grid.points[grid.cells[:, 0], 1])
         order = grid.cells[cells].ravel()
