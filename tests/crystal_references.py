@@ -4,6 +4,7 @@ Lengths are in b and stresses in μ.
 """
 
 import re
+import warnings
 from dataclasses import dataclass, field
 from itertools import combinations, product
 
@@ -44,7 +45,8 @@ def turn(euler):
 
 
 def euler_of(rotation):
-    return rotation.as_euler("ZXZ", degrees=True, suppress_warnings=True).tolist()
+    with warnings.catch_warnings(action="ignore"):  # of the gimbal lock at Φ = 0
+        return rotation.as_euler("ZXZ", degrees=True).tolist()
 
 
 def stiffness(constants, euler):

@@ -17,7 +17,7 @@ DRAWN = {"seeds": None, "angles": None}
 COLUMNS = {
     "phi1,Phi,phi2": EULER,
     "phi1 (rad),Phi (rad),phi2 (rad)": np.radians(EULER),
-    "q0,q1,q2,q3": TURNS.as_quat(scalar_first=True),
+    "q0,q1,q2,q3": np.roll(TURNS.as_quat(), 1, axis=1),
 }
 
 

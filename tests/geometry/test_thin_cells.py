@@ -68,7 +68,10 @@ def voronoi_areas(case):
     shifts = np.array(list(product((0, -1, 1), repeat=2)))[: 9 if periodic else 1]
     for _ in range(geometry.relax + 1):
         everywhere = np.vstack([*(sites + shift * size for shift in shifts), [[99, 99]]])
-        cells = shapely.voronoi_polygons(shapely.multipoints(everywhere), ordered=True)
+        cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(everywhere)))
+        cells = shapely.geometrycollections(
+            cells[shapely.STRtree(cells).nearest(shapely.points(everywhere))]
+        )
         cells = shapely.get_parts(cells)[: len(sites)]
         cells = cells if periodic else shapely.intersection(cells, box)
         sites = shapely.get_coordinates(shapely.centroid(cells)) % size

@@ -69,7 +69,7 @@ def test_ties_are_broken_by_turning_the_grain_of_the_higher_id(name):
 
 def test_the_best_pairing_and_its_runner_up_are_those_of_brute_force():
     tdt_fem.register_lattice("six of fcc", *FCC[:6].transpose(1, 0, 2))
-    euler = euler_of(Rotation.random(800, rng=1))
+    euler = euler_of(Rotation.random(800, np.random.default_rng(1)))
     crystals, orders = crystals_with(euler, "six of fcc"), list(permutations(range(6)))
     minus, plus = np.arange(800).reshape(2, -1)
     gains = np.abs(
@@ -84,8 +84,8 @@ def test_the_best_pairing_and_its_runner_up_are_those_of_brute_force():
 def test_misorientations_and_twins():
     rng = np.random.default_rng(2)
     off = Rotation.from_rotvec(rng.normal(size=(200, 3)) * 3, degrees=True)
-    first = Rotation.random(400, rng=rng)
-    between = Rotation.concatenate([TWIN * off, Rotation.random(200, rng=rng)])
+    first = Rotation.random(400, rng)
+    between = Rotation.concatenate([TWIN * off, Rotation.random(200, rng)])
     second = first * between * CUBE[rng.integers(24, size=400)]
     crystals = crystals_with(euler_of(Rotation.concatenate([first, second])), "fcc")
     minus, plus = np.arange(800).reshape(2, -1)

@@ -27,6 +27,7 @@ from tdt_fem.results.drawing.traits import (
     BOUNDARIES,
     CRYSTALLOGRAPHY,
     HOLDS,
+    IN_PLACE,
     LATTICE,
     LAYERS,
     MAPS,
@@ -79,7 +80,7 @@ _TABLE_MAP = (MAPS, CRYSTALLOGRAPHY)
 # What each field needs. It is a map for a section or a solid, and on request a profile for layers.
 FIELDS: dict[str, tuple[Quantity | Callable[[RunData], Quantity], tuple[str, ...]]] = {
     "grains": (Quantity("Grain angle", "degrees", angle, scale="angles"), (MAPS, PLANAR)),
-    "displacement": (Quantity("Displacement", "nm", displacement, noise=1e-9), _MAP),
+    "displacement": (Quantity("Displacement", "nm", displacement, noise=1e-9), (*_MAP, IN_PLACE)),
     "stress": (driven_stress, _ANY),
     "von_mises": (
         Quantity("Von Mises stress", "MPa", von_mises, smoothed="stress", noise=1e-6),

@@ -11,6 +11,7 @@ from tdt_fem.runtime.errors import InputError
 LAYERS, SECTION, SOLID = "layers", "section", "solid"  # a run has its shape only if it has fields
 MAPS = "maps"  # of a section or a solid
 SHAPES = {1: LAYERS, 2: SECTION, 3: SOLID}
+IN_PLACE = "in place"  # unlike the grains of a periodic solid, which pictures wrap into its box
 LATTICE, PLANAR, PHASES, HOLDS = "lattice", "planar", "phases", "holds"
 NEIGHBOURS = "neighbours"  # some grains touch
 BOUNDARIES = "boundaries"  # that hold slip back, unlike transparent ones
@@ -23,6 +24,7 @@ def traits(run: RunData) -> set[str]:
     found = {
         SHAPES.get(run.summary["dimension"], ""): run.frames,
         MAPS: run.frames and run.summary["dimension"] > 1,
+        IN_PLACE: run.summary["dimension"] < 3 or not run.summary.get("period_um"),
         LATTICE: is_lattice,
         PLANAR: not is_lattice,
         PHASES: "phase" in run.grains,
