@@ -15,7 +15,7 @@ from tdt_fem.geometry.outlines.report import outline_report
 from tdt_fem.geometry.size_estimate import memory_bytes
 from tdt_fem.geometry.sizing import boundary_layer_width
 from tdt_fem.physics.crystals import Crystals
-from tdt_fem.runtime.arrays import edge_keys
+from tdt_fem.runtime.arrays import corner_pairs, edge_keys
 from tdt_fem.runtime.wording import counted, figure
 
 _RESOLUTION = ("boundary_layer_b", "nodes_across_boundary_layer", "boundary_cell_b")
@@ -79,9 +79,7 @@ def _unknowns(case: Case, mesh: GrainMesh, crystals: Crystals) -> int:
         nodes = len(np.unique(corners)) + cells * (degree - 1)
     displaced = len(mesh.points) * (case.mechanics != "layers")
     if case.mechanics == "displacement":  # with a node on each edge
-        displaced += len(
-            np.unique(edge_keys(mesh.cells[:, np.transpose(np.triu_indices(mesh.dim + 1, 1))]))
-        )
+        displaced += len(np.unique(edge_keys(mesh.cells[:, corner_pairs(mesh.dim + 1)])))
     return nodes * crystals.systems + displaced * crystals.displacements
 
 

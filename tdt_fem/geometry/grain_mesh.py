@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tdt_fem.runtime.arrays import Floats, Ints
+from tdt_fem.runtime.arrays import Floats, Ints, components, corner_pairs, row_labels
 
 SHORT_EDGE = 0.25  # of the longest edge of a cell
 
@@ -92,14 +92,11 @@ class GrainMesh:
 
     def columns(self) -> Ints:
         """A label for each point, shared across the edges that are short for one of their cells."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
 
-        ends = np.transpose(np.triu_indices(self.dim + 1, k=1))
+        ends = corner_pairs(self.dim + 1)
         lengths = np.linalg.norm(np.diff(self.corners[:, ends], axis=2)[:, :, 0], axis=2)
         short = self.cells[:, ends][lengths < SHORT_EDGE * lengths.max(axis=1, keepdims=True)]
-        links = coo_array((np.ones(len(short)), tuple(short.T)), shape=(len(self.points),) * 2)
-        return connected_components(links, directed=False)[1]
+        return components(len(self.points), short)
 
     @cached_property
     def facets(self) -> tuple[Ints, Ints]:
@@ -107,9 +104,7 @@ class GrainMesh:
         corners = self.dim + 1
         sides = [np.delete(self.cells, i, axis=1) for i in range(corners)]
         ends = np.sort(np.stack(sides, axis=1).reshape(-1, self.dim), axis=1).astype(np.int64)
-        keys = ends[:, 0]
-        for column in ends.T[1:]:  # renumbered as it goes, since three numbers would overflow
-            keys = np.unique(keys, return_inverse=True)[1] * len(self.points) + column
+        keys = row_labels(ends)
         _, first, facet = np.unique(keys, return_index=True, return_inverse=True)
         cells = np.full((len(first), 2), -1)
         cells[:, 0] = first // corners

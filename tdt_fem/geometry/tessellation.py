@@ -5,11 +5,9 @@ from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree, Voronoi
 
-from tdt_fem.runtime.arrays import Floats, Ints, cross
+from tdt_fem.runtime.arrays import Floats, Ints, components, cross
 from tdt_fem.runtime.errors import SetupError
 
 DISTORTION = 0.05  # the most by which joining corners may change a grain's area
@@ -102,8 +100,7 @@ def _clip(outline: Floats, axis: int, wall: float, outward: int) -> Floats:
 def _merge(points: Floats, size: Floats, tiny: float) -> tuple[Floats, Any]:
     """Join points closer than `tiny`, keeping the walls straight."""
     pairs = KDTree(points).query_pairs(tiny, output_type="ndarray")
-    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(points),) * 2)
-    _, labels = connected_components(links, directed=False)
+    labels = components(len(points), pairs)
     merged = np.column_stack([np.bincount(labels, x) for x in points.T])
     merged /= np.bincount(labels)[:, None]
     for axis in (0, 1):

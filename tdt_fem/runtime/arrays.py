@@ -28,6 +28,11 @@ def sides(triangles: Ints) -> Ints:
     return np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=-1)
 
 
+def corner_pairs(corners: int) -> Ints:
+    """(edges, 2): the ends of the edges of a simplex."""
+    return np.transpose(np.triu_indices(corners, k=1))
+
+
 def edge_keys(ends: Ints) -> Ints:
     """One number for each pair of points, whichever comes first."""
     return (ends.min(axis=-1).astype(np.int64) << 32) + ends.max(axis=-1)

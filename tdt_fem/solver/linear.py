@@ -66,9 +66,8 @@ def condensed_options(case: Case, ranks: int, has_thin_cells: bool) -> Options:
     field = _MULTIGRID
     if case.dim == 3 and case.law.piles_up:  # smoothing the aggregates gains nothing on thin cells
         field = field | {"pc_gamg_agg_nsmooths": 0}
-    if (
-        linear == "split"
-    ):  # a smoother needs cells of fair shape, and two levels a quadratic element
+    # A smoother needs cells of fair shape, and two levels need a quadratic element.
+    if linear == "split":
         field = _TWO_LEVEL if case.dim == 2 and not has_thin_cells else _CHOLESKY
     options = _prefixed("fieldsplit_slip_", slip) | _prefixed("fieldsplit_u_", field)
     return _prefixed("condensed_", _FIELD_SPLIT | options)

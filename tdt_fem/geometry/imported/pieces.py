@@ -9,7 +9,7 @@ from tdt_fem.geometry.outlines.words import WORDS
 from tdt_fem.readers.faults import Fault
 from tdt_fem.readers.meshes.cell_mesh import CellMesh
 from tdt_fem.readers.meshes.shapes import facets_of
-from tdt_fem.runtime.arrays import Floats, Ints, components, row_labels
+from tdt_fem.runtime.arrays import Floats, Ints, components, corner_pairs, row_labels
 from tdt_fem.runtime.wording import counted, listed
 
 COINCIDENT = 1e-3  # of the shortest side at a node
@@ -73,7 +73,7 @@ def merge_coincident(
 def _shortest_sides(mesh: CellMesh) -> Floats:
     """At each point, the distance to the nearest other corner of its cells."""
     shortest = np.full(len(mesh.points), np.inf)
-    for pair in np.transpose(np.triu_indices(mesh.cells.shape[1], 1)):
+    for pair in corner_pairs(mesh.cells.shape[1]):
         ends = mesh.cells[:, pair]
         ends = ends[ends[:, 0] != ends[:, 1]]
         lengths = np.linalg.norm(mesh.points[ends[:, 0]] - mesh.points[ends[:, 1]], axis=1)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.runtime.arrays import Floats, Ints, edge_keys
+from tdt_fem.runtime.arrays import Floats, Ints, corner_pairs, edge_keys
 
-ENDS = np.transpose(np.triu_indices(4, k=1))  # of a cell's six edges
-_SIDES = np.transpose(np.triu_indices(3, k=1))  # of a triangle
+ENDS = corner_pairs(4)  # of a cell's six edges
+_SIDES = corner_pairs(3)  # of a triangle
 
 
 @dataclass(frozen=True)

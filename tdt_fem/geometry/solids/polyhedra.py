@@ -9,12 +9,10 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree, QhullError, Voronoi
 
 from tdt_fem.geometry.grain_mesh import GrainMesh, Grains
-from tdt_fem.runtime.arrays import Floats, Ints
+from tdt_fem.runtime.arrays import Floats, Ints, components
 from tdt_fem.runtime.errors import SetupError
 
 SAME = 1e-8  # of the box: points as close as this are one
@@ -169,8 +167,7 @@ def _clusters(points: Floats, reach: Floats, period: Floats | None) -> Ints:
     first, second = tree.query_pairs(reach.max(), output_type="ndarray").T
     gaps = np.linalg.norm(_nearest(points[first] - points[second], period), axis=1)
     near = gaps <= np.minimum(reach[first], reach[second])
-    links = coo_array((np.ones(near.sum()), (first[near], second[near])), shape=(len(points),) * 2)
-    return connected_components(links, directed=False)[1]
+    return components(len(points), np.column_stack([first, second])[near])
 
 
 def _nearest(offsets: Floats, period: Floats | None) -> Floats:

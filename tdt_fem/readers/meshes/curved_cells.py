@@ -5,7 +5,7 @@ import numpy as np
 from tdt_fem.readers.ids import Index
 from tdt_fem.readers.meshes.file_mesh import FileMesh
 from tdt_fem.readers.meshes.shapes import FACES, facets_of
-from tdt_fem.runtime.arrays import Floats, Ints, edge_keys, row_labels, sides
+from tdt_fem.runtime.arrays import Floats, Ints, corner_pairs, edge_keys, row_labels, sides
 from tdt_fem.runtime.wording import counted
 
 CURVED = 0.01  # of a side's length: how far its nodes may be from the chord
@@ -55,5 +55,5 @@ def _bounding_edges(at: Ints, grains: Ints) -> Ints:
     facets, cells = facets_of(at)
     labels = row_labels(facets) * len(at) + np.unique(grains, return_inverse=True)[1][cells]
     _, first, uses = np.unique(labels, return_index=True, return_counts=True)
-    pairs = np.transpose(np.triu_indices(facets.shape[1], 1))
+    pairs = corner_pairs(facets.shape[1])
     return edge_keys(facets[first[uses == 1]][:, pairs])

@@ -8,7 +8,7 @@ import numpy as np
 from tdt_fem.readers.faults import Fault
 from tdt_fem.readers.meshes.file_mesh import FileMesh
 from tdt_fem.readers.number_blocks import Array, are_whole
-from tdt_fem.runtime.arrays import edge_keys, sides
+from tdt_fem.runtime.arrays import components, edge_keys, sides
 from tdt_fem.runtime.wording import counted, listed
 
 _GRAIN_NAME = re.compile(r"(grain|feature)s?[ _-]?(id|tag|number|index|label)?s?", re.IGNORECASE)
@@ -94,8 +94,6 @@ def review_tags(raw: FileMesh, arrays: Arrays, name: str, was_asked_for: bool) -
 
 def _is_scattered(raw: FileMesh) -> bool:
     """Whether grain 0 is in more pieces than any other."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
 
     count, width = raw.corners.shape
     ends = sides(raw.corners)
@@ -106,7 +104,7 @@ def _is_scattered(raw: FileMesh) -> bool:
     joined = (np.diff(keys[order]) == 0) & (raw.grains[first] == raw.grains[second])
     if not joined.any() or len(np.unique(raw.corners)) > 0.9 * (ends[..., 0] != ends[..., 1]).sum():
         return False  # the cells share no nodes yet, so their pieces say nothing
-    links = coo_array((np.ones(joined.sum()), (first[joined], second[joined])), (count, count))
-    _, one_cell = np.unique(connected_components(links, directed=False)[1], return_index=True)
+    piece = components(count, np.column_stack([first, second])[joined])
+    _, one_cell = np.unique(piece, return_index=True)
     pieces = np.unique(raw.grains[one_cell], return_counts=True)[1]
     return len(pieces) > 1 and bool(pieces[0] > pieces[1:].max())

@@ -30,7 +30,7 @@ def maps(
     run: RunData, quantities: Mapping[str, Quantity], view: View
 ) -> Iterator[Iterator[tuple[str, Figure]]]:
     """Starts to render. The figures come as they are asked for."""
-    frame = len(run.frames) - 1 if view.frame is None else view.frame
+    frame = view.frame_of(run)
     section, when = Section(run, frame), frame_label(run, frame)
     pictures = {
         name: Colouring(run, section, q, view.color_range) for name, q in quantities.items()

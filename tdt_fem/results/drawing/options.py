@@ -12,6 +12,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from tdt_fem.results.plot_files import write_files, write_plots
+from tdt_fem.results.run_data import RunData
 from tdt_fem.runtime.errors import InputError, SetupError, argument
 
 DEFAULT_DPI = {"png": 160, "pdf": 300, "svg": 300}
@@ -24,6 +25,10 @@ class View:
     color_range: tuple[float, float] | None
     dpi: float
     cut: tuple[int, float] | None = None  # through a solid: an axis, and a share of its extent
+
+    def frame_of(self, run: RunData) -> int:
+        """For a picture of one frame, which is the last unless another was asked for."""
+        return len(run.frames) - 1 if self.frame is None else self.frame
 
 
 def checked_dpi(dpi: Any, format: str = "png") -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 
-from tdt_fem.runtime.arrays import Floats, Ints
+from tdt_fem.runtime.arrays import Floats, Ints, components
 
 MOST_GRAIN_LABELS = 400
 _SIDES = np.array([[0, 1], [1, 2], [2, 0]])
@@ -56,12 +56,9 @@ class Plan:
 
     def label_places(self) -> list[tuple[int, Floats]]:
         """A grain's id and a point inside, for each piece of it that is not a small corner."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
 
-        ends = self.nodes[:, _SIDES].reshape(-1, 2).T
-        links = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(ends.max() + 1,) * 2)
-        piece = connected_components(links, directed=False)[1][self.nodes[:, 0]]
+        ends = self.nodes[:, _SIDES].reshape(-1, 2)
+        piece = components(ends.max() + 1, ends)[self.nodes[:, 0]]
         middles, areas = self.corners.mean(axis=1), np.bincount(piece, self.areas)
         centroids = np.column_stack([np.bincount(piece, self.areas * x) / areas for x in middles.T])
         order = np.lexsort((np.linalg.norm(middles - centroids[piece], axis=1), piece))

@@ -26,7 +26,7 @@ def solid_maps(
     run: RunData, quantities: Mapping[str, Quantity], view: View
 ) -> Iterator[Iterator[tuple[str, Figure]]]:
     """Starts to render. The figures come as they are asked for."""
-    frame = len(run.frames) - 1 if view.frame is None else view.frame
+    frame = view.frame_of(run)
     solid, when = Solid(run, frame), frame_label(run, frame)
     cut = solid.cut(view.cut)
     pictures = {name: Colouring(run, solid, q, view.color_range) for name, q in quantities.items()}
@@ -78,7 +78,7 @@ def solid_maps(
 @contextmanager
 def grain_map(run: RunData, view: View, colours: Any, title: str) -> Iterator[tuple[Cut, Any, Any]]:
     """With a colour a grain. Gives the cut, its axes, and axes for a key."""
-    solid = Solid(run, len(run.frames) - 1 if view.frame is None else view.frame)
+    solid = Solid(run, view.frame_of(run))
     scene, cut = Scene.of_surface(solid), solid.cut(view.cut)
     raster = scene.painted(colours[solid.cell_grain[solid.surface.cells]], view.dpi)
     with _beside(scene, raster, cut, title, view.dpi, key_width=1.15) as (ax, key):
