@@ -27,7 +27,7 @@ GET_GMSH = (
     "apt-get install libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1."
 )
 GET_RENDERING = (
-    "Pictures need pyvista 0.47 or later, and OpenGL: on Debian or Ubuntu run "
+    "Pictures in 3D need pyvista 0.47 or later, and OpenGL: on Debian or Ubuntu run "
     "apt-get install libegl1 libgl1 libgl1-mesa-dri."
 )
 

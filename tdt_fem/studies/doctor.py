@@ -237,7 +237,7 @@ _PROBES: list[tuple[str, Callable[[], str], str | None]] = [
     ("compiler", _compiler, None),
     ("form cache", _cache, None),
     ("Gmsh", _gmsh, "Voronoi polycrystals"),
-    ("rendering", _rendering, "pictures of 2D fields"),
+    ("rendering", _rendering, "pictures of 3D fields"),
 ]
 
 

@@ -117,12 +117,9 @@ def test_many_grains_give_a_density_in_multiples_of_random(fcc):
     assert figure.axes[-1].get_ylabel() == "multiples of random"
 
 
-def test_the_stress_is_the_driven_component_and_thin_pile_ups_are_lines(fcc, monkeypatch):
-    figures = {}
-    monkeypatch.setattr(
-        "tdt_fem.results.drawing.options.Destination.save", lambda _, drawn: figures.update(drawn)
-    )
-    fcc.plot(fields="stress,rho_g,boundary_misorientation,schmid_factor", dpi=60)
+def test_the_stress_is_the_driven_component_and_thin_pile_ups_are_lines(fcc):
+    names = ("stress", "rho_g", "boundary_misorientation", "schmid_factor")
+    figures = {name: fcc.figure(name, dpi=60) for name in names}
 
     def limits(name):
         return figures[name].axes[1].get_ylim()

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import pyvista
 import references as exact
+from solids import cube
 from support import final, polycrystal, run
 
 from tdt_fem.results.plot_files import clear_plots
@@ -90,10 +91,10 @@ def test_pictures_are_drawn(result, cli):
 
 
 def test_a_run_completes_where_rendering_crashes(monkeypatch, tmp_path, capfd):
-    """Pictures are drawn by a child process, which here finds a pyvista that kills it."""
+    """A solid is drawn by a child process, which here finds a pyvista that kills it."""
     (tmp_path / "pyvista.py").write_text("import os\nos.kill(os.getpid(), 9)\n")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    result = run(polycrystal(shear=[1e-3]), tmp_path / "out", plots=True)
+    result = run(cube(loading={"tension": [1e-4]}), tmp_path / "out", plots=True)
     assert result.status == "complete"
     assert "apt-get install" in capfd.readouterr().err
     assert (tmp_path / "out/plots/stress_strain.png").exists()

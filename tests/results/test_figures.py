@@ -2,6 +2,7 @@
 
 import io
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -98,6 +99,29 @@ def test_a_picture_has_the_fields_colour_at_each_place_and_round_ticks(plane):
     expected = (mesh["rho_r"].reshape(-1, 3).mean(axis=1) / (10 * B) ** 2 - 0.93e13) / 0.54e13
     assert np.ptp(expected) > 0.2
     assert np.percentile(np.abs(shade - expected.clip(0, 1)), 95) < 0.02
+
+
+def test_a_map_is_the_same_alone_and_after_others(plane, tmp_path):
+    names = ["grains", "boundary_state", "rho_g", "rho_r", "boundary_jump_1", "chi", "slip_1"]
+    names += ["stress", "tau_i_1", "boundary_rho_g", "displacement"]
+    for path in plane.plot(fields=names, dpi=50, out=tmp_path):
+        plane.figure(path.stem, dpi=50).savefig(alone := io.BytesIO(), format="png")
+        alone.seek(0)
+        assert np.array_equal(imread(path), imread(alone)[..., :3]), path.stem
+
+
+def test_each_of_several_vector_maps_has_its_own_text_and_no_other(plane, tmp_path):
+    plane.plot(fields="grains,stress,chi", format="svg", dpi=40, out=tmp_path)
+    text = (tmp_path / "chi.svg").read_text(encoding="utf-8")
+    assert text.count(">x (µm)<") == 1 and text.count(">Effective temperature<") == 2
+    assert "MPa" not in text and "angle" not in text
+
+
+def test_a_section_is_drawn_without_pyvista(plane, tmp_path, monkeypatch):
+    (tmp_path / "pyvista.py").write_text("raise ImportError\n")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "pyvista", None)
+    assert plane.plot(fields="stress", dpi=30, out=tmp_path) == [tmp_path / "stress.png"]
 
 
 def test_smoothing_keeps_each_grains_integral_and_the_jumps_between_grains(plane):

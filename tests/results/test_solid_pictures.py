@@ -1,7 +1,10 @@
 """Pictures of solids: surfaces and cuts against closed forms, and colours where they belong."""
 
+import subprocess
+
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from solids import cube
 from support import layers, solved
 from voxels import grain_mesh, tetrahedra
@@ -9,6 +12,7 @@ from voxels import grain_mesh, tetrahedra
 import tdt_fem
 from tdt_fem.geometry.outlines.shells import area_normals
 from tdt_fem.results.drawing.body import Body
+from tdt_fem.results.drawing.rendering import Renderer
 from tdt_fem.results.drawing.scene import Scene
 from tdt_fem.results.result import Result
 from tdt_fem.results.vtk import Grid
@@ -44,7 +48,8 @@ def test_the_nearer_face_hides_the_farther():
     solid = body()
     scene = Scene.of_surface(solid)
     outward = np.sign(area_normals(solid.surface.places))
-    raster = scene.painted(np.maximum(outward, 0), 60)  # +x red, +y green, +z blue, others black
+    with Renderer() as renderer:  # +x is red, +y green, +z blue, and the others are black
+        raster = scene.painted(renderer, np.maximum(outward, 0), 60)
     for axis in range(3):
         x, y, _ = scene.place(np.where(np.arange(3) == axis, SIZE, 0.3 * SIZE))
         row, column = (
@@ -81,6 +86,15 @@ def test_a_cut_has_the_colours_of_its_values():
     for share in (0.2, 0.9):
         expected = colormaps["viridis"]((1 + 20 * share) / 24, bytes=True)[:3]
         assert np.allclose(raster[len(raster) // 3, int(share * raster.shape[1])], expected, atol=5)
+
+
+def test_a_picture_is_the_same_after_others_and_one_process_renders_all(tmp_path, monkeypatch):
+    result, started, popen = made_up_run(), [], subprocess.Popen
+    (alone,) = result.plot(fields="slip", dpi=50, out=tmp_path / "alone")
+    monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(a) or popen(*a, **k))
+    result.plot(fields="chi,boundary_state,slip", dpi=50, out=tmp_path)
+    assert np.array_equal(imread(alone), imread(tmp_path / "slip.png"))
+    assert len(started) == 1
 
 
 def test_boundaries_have_the_colours_of_their_states():

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
-from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.ticker import MaxNLocator
 
 from tdt_fem.results.drawing.quantities import STATES, Quantity
+from tdt_fem.results.drawing.style import Numbers
 
 LEFT_OUT = {"bulk": 0.5, "boundaries": 3.0}  # percent at each end, since junctions are singular
 MOST_DECADES = 4  # of a logarithmic scale, which starts at a power of ten
@@ -38,14 +39,24 @@ class Scale:
     def palette(self) -> Any:
         return self.colours((np.arange(256) + 0.5) / 256, bytes=True)
 
-    def draw_bar(self, ax: Any, label: str) -> None:
-        bar = ax.figure.colorbar(self.mappable, cax=ax, extend=self.extend, label=label)
+    def draw_bar(self, ax: Any, label: str) -> Any:
+        bar = ax.figure.colorbar(self.mappable, cax=ax, extend=self.extend)
+        self._annotate(bar, label)
+        return bar
+
+    def redraw_bar(self, bar: Any, label: str) -> None:
+        """Takes over the bar of a scale with the same `extend` and `is_log`."""
+        bar.update_normal(self.mappable)
+        self._annotate(bar, label)
+
+    def _annotate(self, bar: Any, label: str) -> None:
+        bar.set_label(label)
         if self.ticks:
             bar.set_ticks(list(self.ticks), labels=list(self.ticks.values()))
         elif not self.is_log:
             bar.locator = MaxNLocator(6, steps=[1, 2, 5, 10])
-            bar.formatter = ScalarFormatter(useOffset=False, useMathText=True)
-            ax.yaxis.set_offset_position("left")
+            bar.formatter = Numbers(useOffset=False, useMathText=True)
+            bar.ax.yaxis.set_offset_position("left")
 
 
 ANGLES = Scale(colormaps["twilight"], 0, 180, ticks={a: str(a) for a in range(0, 181, 30)})

@@ -119,6 +119,7 @@ def _along_the_path(
         named, top = spread(legs, len(COLOURS)), ax.secondary_xaxis("top")
         top.set_xticks([ends[leg].mean() for leg in named], [f"leg {leg.number}" for leg in named])
         top.tick_params(length=0, labelsize=8)
+        ax.set_title(ax.get_title(), y=1, pad=26)
         ax.yaxis.get_offset_text().set_horizontalalignment("right")
     for name, (label, line) in curves.items():
         ax.plot(x, scale * run.history[name], line, label=label)

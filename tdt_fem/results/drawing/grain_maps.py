@@ -65,7 +65,7 @@ def _map(run: RunData, view: View, colours: Any, title: str) -> Iterator[tuple[P
         with grain_map(run, view, colours, title) as parts:
             yield parts
         return
-    section = Section(run, view.frame_of(run))
+    section = view.shape(Section, run)
     with framed(section.inches, view.dpi, key_width=1.15) as (ax, key):
         ax.set(xlim=section.bounds[:2], ylim=section.bounds[2:])
         ax.set_title(title, y=1, pad=8)

@@ -1,7 +1,6 @@
-"""Pictures of a 2D section: a raster from pyvista, in axes that matplotlib draws."""
+"""Pictures of a 2D section: a raster of each field, in axes that matplotlib draws."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,10 @@ from tdt_fem.results.drawing.legs import frame_label
 from tdt_fem.results.drawing.options import View
 from tdt_fem.results.drawing.plan import Plan
 from tdt_fem.results.drawing.quantities import Quantity
-from tdt_fem.results.drawing.rendering import rendering
+from tdt_fem.results.drawing.raster_image import show_raster
+from tdt_fem.results.drawing.scanlines import Scanlines
 from tdt_fem.results.drawing.section import SIDE, Section
+from tdt_fem.results.drawing.sheet import Sheet
 from tdt_fem.results.drawing.solid import Solid
 from tdt_fem.results.drawing.style import framed
 from tdt_fem.results.drawing.traits import BOUNDARIES, traits
@@ -25,47 +26,28 @@ MOST_PIXELS = 4096
 _GREY = Scale(ListedColormap(["0.93"]), 0, 1)  # the grains behind a picture of the boundaries
 
 
-@contextmanager
 def maps(
     run: RunData, quantities: Mapping[str, Quantity], view: View
-) -> Iterator[Iterator[tuple[str, Figure]]]:
-    """Starts to render. The figures come as they are asked for."""
-    frame = view.frame_of(run)
-    section, when = Section(run, frame), frame_label(run, frame)
-    pictures = {
-        name: Colouring(run, section, q, view.color_range) for name, q in quantities.items()
-    }
-    in_bulk = [picture for picture in pictures.values() if picture.quantity.series == "bulk"]
+) -> Iterator[tuple[str, Figure]]:
+    """All in the same figure, so each is gone once the next is asked for."""
+    section, when = view.shape(Section, run), frame_label(run, view.frame_of(run))
     pixels = section.inches * min(view.dpi, MOST_PIXELS / SIDE)
-    blank = np.zeros(len(section.bulk.points), dtype=np.float32)
-    job = {
-        "points": section.bulk.points,
-        "triangles": section.bulk.cells,
-        "bounds": section.bounds,
-        "pixels": np.maximum(pixels, 8).round().astype(int),
-        "shades": [blank, *(picture.scale.shades(picture.values) for picture in in_bulk)],
-        "palettes": [_GREY.palette(), *(picture.scale.palette() for picture in in_bulk)],
-    }
-
-    def figures(rasters: Iterator[Any]) -> Iterator[tuple[str, Figure]]:
-        grey = next(rasters)
-        for name, picture in pictures.items():
-            raster = next(rasters) if picture in in_bulk else grey
-            yield name, _figure(section, picture, raster, when, view.dpi)
-
-    with rendering(job) as rasters:
-        yield figures(rasters())
-
-
-def _figure(section: Section, picture: "Colouring", raster: Any, when: str, dpi: float) -> Figure:
-    with framed(section.inches, dpi) as (ax, bar):
-        ax.imshow(raster, extent=section.bounds, interpolation="none", aspect="auto")
-        at_ends = picture.on_lines[
-            section.boundaries.cells.ravel() if len(picture.on_lines) else []
-        ]
-        picture.draw(ax, bar, section, at_ends)
-        ax.set_title(picture.caption(when), y=1, pad=8)
-    return ax.figure
+    scanlines = Scanlines(section.corners, np.maximum(pixels, 8).round().astype(int))
+    grey = scanlines.raster(np.zeros(section.bulk.cells.shape), _GREY.palette())
+    with framed(section.inches, view.dpi) as (ax, bar):
+        ax.set(xlim=section.bounds[:2], ylim=section.bounds[2:])
+    sheet = Sheet(ax, bar)
+    for name, quantity in quantities.items():
+        picture, raster = Colouring(run, section, quantity, view.color_range), grey
+        if quantity.series == "bulk":
+            shades = picture.scale.shades(picture.values)[section.bulk.cells]
+            raster = scanlines.raster(shades, picture.scale.palette())
+        ends: Any = section.boundaries.cells.ravel() if len(picture.on_lines) else []
+        with sheet.next_map(picture.scale, picture.label) as ax:
+            show_raster(ax, raster, section.bounds, origin="lower", interpolation="none")
+            picture.draw(ax, section, picture.on_lines[ends])
+            ax.set_title(picture.caption(when), y=1, pad=8)
+        yield name, sheet.figure
 
 
 class Colouring:
@@ -79,6 +61,7 @@ class Colouring:
         wanted: tuple[float, float] | None,
     ) -> None:
         self.quantity, self.title = quantity, quantity.title
+        self.label = "" if quantity.scale == "states" else quantity.label  # of the bar
         self.values, weights = _values(run, section, quantity), section.weights(quantity.series)
         self.on_lines = self.values if quantity.series == "boundaries" else np.zeros(0)
         scale = None
@@ -95,8 +78,8 @@ class Colouring:
         frame = f"\n{'zero everywhere ' * bool(zero)}at {when}" * (not quantity.is_constant)
         return self.title + frame
 
-    def draw(self, ax: Any, bar: Any, plan: Plan, at_ends: Any) -> None:
-        """The lines and the bar. `at_ends` has `on_lines` at the ends of the plan's segments."""
+    def draw(self, ax: Any, plan: Plan, at_ends: Any) -> None:
+        """The lines. `at_ends` has `on_lines` at the ends of the plan's segments."""
         quantity, width = self.quantity, plan.line_width
         if quantity.series == "boundaries":
             plan.draw_lines(ax, 1.25 * width)
@@ -108,7 +91,6 @@ class Colouring:
             plan.draw_lines(ax, width / 6)
         if quantity.scale == "angles":
             plan.label(ax)
-        self.scale.draw_bar(bar, "" if quantity.scale == "states" else quantity.label)
 
     def _colour_lines(self, ax: Any, segments: Any, at_ends: Any, width: float) -> None:
         """Each half of a facet has the colour of its end, and the largest values lie on top."""

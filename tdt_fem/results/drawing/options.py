@@ -3,14 +3,16 @@
 import io
 import math
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from tdt_fem.results.drawing.png import png
+from tdt_fem.results.drawing.rendering import Renderer
 from tdt_fem.results.plot_files import write_files, write_plots
 from tdt_fem.results.run_data import RunData
 from tdt_fem.runtime.errors import InputError, SetupError, argument
@@ -21,14 +23,24 @@ LEAST_DPI, MOST_DPI = 30, 1200
 
 @dataclass(frozen=True)
 class View:
+    """What one call asks of its plots, and what they share."""
+
     frame: int | None  # from 0; None for a plot's own choice
     color_range: tuple[float, float] | None
     dpi: float
     cut: tuple[int, float] | None = None  # through a solid: an axis, and a share of its extent
+    renderer: Renderer = field(default_factory=Renderer)
+    _shapes: dict[Any, Any] = field(default_factory=dict)
 
     def frame_of(self, run: RunData) -> int:
         """For a picture of one frame, which is the last unless another was asked for."""
         return len(run.frames) - 1 if self.frame is None else self.frame
+
+    def shape[T](self, kind: Callable[[RunData, int], T], run: RunData) -> T:
+        """That frame as a section or a solid, which is read and prepared once."""
+        if kind not in self._shapes:
+            self._shapes[kind] = kind(run, self.frame_of(run))
+        return self._shapes[kind]
 
 
 def checked_dpi(dpi: Any, format: str = "png") -> float:
@@ -88,16 +100,21 @@ class Destination:
             )
 
     def save(self, figures: Iterable[tuple[str, Figure]]) -> list[Path]:
-        contents = {}
-        quick: dict[str, Any] = (
-            {"pil_kwargs": {"compress_level": 3}} if self._format == "png" else {}
-        )
-        for stem, figure in figures:
-            figure.savefig(buffer := io.BytesIO(), format=self._format, dpi=self.dpi, **quick)
-            contents[str(self._subfolder / f"{stem}.{self._format}")] = buffer.getvalue()
+        """Each figure is encoded before the next is asked for, which may reuse it."""
+        contents = {
+            str(self._subfolder / f"{stem}.{self._format}"): self._encoded(figure)
+            for stem, figure in figures
+        }
         try:
             return self._write(self._folder, contents)
         except OSError as error:
             raise SetupError(
                 f"The plots cannot go to {self._folder / self._subfolder}: {error.strerror}."
             ) from None
+
+    def _encoded(self, figure: Figure) -> bytes:
+        if self._format == "png":
+            figure.set_dpi(self.dpi)
+            return png(figure)
+        figure.savefig(buffer := io.BytesIO(), format=self._format, dpi=self.dpi)
+        return buffer.getvalue()

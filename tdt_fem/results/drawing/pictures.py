@@ -1,10 +1,12 @@
-"""The program that renders fields off-screen with pyvista: `pictures JOB.npz RASTERS.npy`.
+"""The program that renders solids off-screen with pyvista: `pictures FOLDER`.
 
+For each line NAME.npz of its input it turns that job into the rasters NAME.npy, and prints a line.
 It has a process of its own, which VTK kills if there is no OpenGL. Without arguments it tests that.
 """
 
 import sys
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -52,10 +54,18 @@ def probe() -> None:
         sys.exit("rendering gives a blank picture")
 
 
+def serve(folder: Path) -> None:
+    for line in sys.stdin:
+        given, unfinished = folder / line.strip(), folder / "unfinished"
+        with unfinished.open("wb") as file, np.load(given) as job:
+            for raster in rasters(job):
+                np.save(file, raster)
+        unfinished.rename(given.with_suffix(".npy"))
+        print(flush=True)
+
+
 if __name__ == "__main__":
     if sys.argv[1:]:
-        with open(sys.argv[2], "wb") as file:
-            for raster in rasters(dict(np.load(sys.argv[1]))):
-                np.save(file, raster)
+        serve(Path(sys.argv[1]))
     else:
         probe()

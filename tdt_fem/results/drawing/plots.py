@@ -1,7 +1,6 @@
 """Draws the plots of one run that a user asks for."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -118,11 +117,11 @@ def _view(
 
 
 def _figures(run: RunData, plots: dict[str, Plot], view: View) -> Iterator[tuple[str, Figure]]:
-    """The maps come last, as they are rendered in the meantime."""
+    """The maps come last, as a solid's are rendered in the meantime. They may share one figure."""
     fields = {name: plot.draw for name, plot in plots.items() if isinstance(plot.draw, Quantity)}
     render = solid_maps if SOLID in traits(run) else maps
-    with ExitStack() as stack:
-        rendered = stack.enter_context(render(run, fields, view)) if fields else ()
+    with view.renderer:
+        rendered = render(run, fields, view) if fields else ()
         for name, plot in plots.items():
             if not isinstance(plot.draw, Quantity):
                 yield name, plot.draw(run, view)

@@ -3,8 +3,7 @@
 Light and lines are a grey raster of their own, by which each raster of colours is multiplied.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
@@ -13,7 +12,8 @@ import numpy as np
 from tdt_fem.geometry.outlines.shells import area_normals
 from tdt_fem.results.drawing.body import Body, Cut, vertex_numbers
 from tdt_fem.results.drawing.maps import MOST_PIXELS
-from tdt_fem.results.drawing.rendering import rendering
+from tdt_fem.results.drawing.raster_image import show_raster
+from tdt_fem.results.drawing.rendering import Renderer
 from tdt_fem.results.drawing.style import RED
 from tdt_fem.runtime.arrays import Floats, Ints, edge_keys, sides, unit
 
@@ -75,27 +75,13 @@ class Scene:
         corners = ends[seen][:, [0, 0, 1, 1]] + np.insert(shifts, 2, 6 * half, axis=2)
         self._ribbons = np.vstack([self._ribbons, corners[:, :3], corners[:, [0, 2, 3]]])
 
-    @contextmanager
-    def rendering(
-        self, shades: Shades, dpi: float, beside: Floats | None = None
-    ) -> Iterator[Callable[[], Iterator[tuple[Any, Any]]]]:
-        """Starts to render, and gives a function that waits for the pairs of rasters.
-
-        `beside` are plane triangles for the second of each pair. Their shades follow the scene's.
-        """
-        inches, flat = self.inches, np.zeros((0, 3, 3))
-        size = np.zeros(2) if beside is None else fitted(np.ptp(beside, axis=(0, 1)))
-        density = min(FINER * dpi, MOST_PIXELS / max(inches[0] + size[0], SIDE + 1))
-        own, other = (np.ceil(part * density).astype(int) for part in (inches, size))
-        if beside is not None:
-            shares = (beside - beside.min(axis=(0, 1))) / np.ptp(beside, axis=(0, 1))
-            flat = np.insert(shares * other + [own[0], 0], 2, 0, axis=2)
-        pixels = np.array([own[0] + other[0], max(own[1], other[1])])
+    def start(self, renderer: Renderer, shades: Shades, dpi: float) -> Iterator[Any]:
+        """Starts to render, and waits only when a raster is asked for."""
+        pixels = np.ceil(self.inches * density(dpi)).astype(int)
         solid = np.vstack([self._ribbons, self.triangles])
         depth = 0.4 * pixels[1] / np.abs(solid[..., 2]).max()  # the camera sees half its height
-        points = np.vstack([solid * [*(own / inches), depth], flat]).reshape(-1, 3)
-        light = np.append(self._light, np.ones(len(flat))).repeat(3)
-        rows = [light, *(values.ravel() for values, _ in shades)]
+        points = (solid * [*(pixels / self.inches), depth]).reshape(-1, 3)
+        rows = [self._light.repeat(3), *(values.ravel() for values, _ in shades)]
         job = {
             "points": points,
             "triangles": np.arange(len(points)).reshape(-1, 3),
@@ -104,26 +90,29 @@ class Scene:
             "shades": np.pad(np.array(rows, np.float32), [(0, 0), (3 * len(self._ribbons), 0)]),
             "palettes": [_GREYS, *(palette for _, palette in shades)],
         }
-        with rendering(job) as rasters:
+        made = renderer.start(job)
 
-            def pairs() -> Iterator[tuple[Any, Any]]:
-                made, part = rasters(), np.s_[-own[1] :, : own[0]]
-                lighting = next(made)[part].astype(np.uint16)
-                for raster in made:
-                    lit = (raster[part] * lighting // 255).astype(np.uint8)
-                    yield lit, raster[-other[1] :, own[0] :]
+        def lit() -> Iterator[Any]:
+            lighting = next(made).astype(np.uint16)
+            for raster in made:
+                yield (raster * lighting // 255).astype(np.uint8)
 
-            yield pairs
+        return lit()
 
-    def painted(self, colours: Floats, dpi: float) -> Any:
+    def painted(self, renderer: Renderer, colours: Floats, dpi: float) -> Any:
         """The raster for an RGB colour a triangle. Each channel is rendered by itself."""
         shades = [(channel.repeat(3), _GREYS) for channel in colours[:, :3].T]
-        with self.rendering(shades, dpi) as pairs:
-            return np.stack([raster[..., 0] for raster, _ in pairs()], axis=-1)
+        return np.stack([raster[..., 0] for raster in self.start(renderer, shades, dpi)], axis=-1)
 
-    def show(self, ax: Any, raster: Any, cut: Cut | None = None) -> None:
-        """With the box's sizes along three of its edges, and marks where the cut meets it."""
-        ax.imshow(raster, extent=(0, self.inches[0], 0, self.inches[1]))
+    def show(self, ax: Any, raster: Any) -> None:
+        """In place of any other."""
+        for image in [*ax.images]:
+            image.remove()
+        show_raster(ax, raster, (0, self.inches[0], 0, self.inches[1]))
+
+    def frame(self, ax: Any, cut: Cut | None = None) -> None:
+        """The box's sizes along three of its edges, and marks where the cut meets it."""
+        ax.set(xlim=(0, self.inches[0]), ylim=(0, self.inches[1]), aspect="equal")
         ax.set_axis_off()
         body, fixed = self._body, {"scalex": False, "scaley": False, "clip_on": False}
 
@@ -151,6 +140,11 @@ class Scene:
             index = (cut.axis - body.up + 1) % 3
             path = [at(*np.insert(other, index, share)) for other in ([0.0, 1], [1.0, 1], [1.0, 0])]
             ax.plot(*np.transpose(path), "--", color=RED, linewidth=0.9, **fixed)
+
+
+def density(dpi: float) -> float:
+    """The pixels to render in an inch of a scene or a cut."""
+    return min(FINER * dpi, MOST_PIXELS / (SIDE + 1))
 
 
 def fitted(extent: Floats) -> Floats:

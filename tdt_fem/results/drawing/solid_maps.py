@@ -1,7 +1,8 @@
 """Pictures of a solid: its surface or its grain boundaries, and beside them a cut."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,10 @@ from tdt_fem.results.drawing.maps import Colouring
 from tdt_fem.results.drawing.options import View
 from tdt_fem.results.drawing.parts import Parts
 from tdt_fem.results.drawing.quantities import Quantity
-from tdt_fem.results.drawing.scene import Scene, fitted
+from tdt_fem.results.drawing.raster_image import show_raster
+from tdt_fem.results.drawing.scanlines import Scanlines
+from tdt_fem.results.drawing.scene import Scene, density, fitted
+from tdt_fem.results.drawing.sheet import Sheet
 from tdt_fem.results.drawing.solid import Solid
 from tdt_fem.results.drawing.style import framed
 from tdt_fem.results.run_data import RunData
@@ -21,13 +25,11 @@ from tdt_fem.results.run_data import RunData
 MARGIN = 0.4  # inches around a scene, for its labels
 
 
-@contextmanager
 def solid_maps(
     run: RunData, quantities: Mapping[str, Quantity], view: View
-) -> Iterator[Iterator[tuple[str, Figure]]]:
-    """Starts to render. The figures come as they are asked for."""
-    frame = view.frame_of(run)
-    solid, when = Solid(run, frame), frame_label(run, frame)
+) -> Iterator[tuple[str, Figure]]:
+    """Starts to render. The figures come as they are asked for, each in place of the last."""
+    solid, when = view.shape(Solid, run), frame_label(run, view.frame_of(run))
     cut = solid.cut(view.cut)
     pictures = {name: Colouring(run, solid, q, view.color_range) for name, q in quantities.items()}
     inside = {n: one for n, one in pictures.items() if one.quantity.series == "bulk"}
@@ -42,63 +44,70 @@ def solid_maps(
         values = picture.scale.shades(picture.values)
         if picture.quantity.series != "bulk":
             return on(solid.boundary_parts, picture, values), picture.scale.palette()
-        values = values[solid.bulk.cells]
-        return np.vstack([solid.surface.of(values), cut.bulk.of(values)]), picture.scale.palette()
+        return solid.surface.of(values[solid.bulk.cells]), picture.scale.palette()
 
-    def figure(picture: Colouring, scene: Scene, raster: Any, of_cut: Any) -> Figure:
-        with _beside(scene, raster, cut, picture.caption(when), view.dpi) as (ax, bar):
+    def figures(
+        chosen: dict[str, Colouring], scene: Scene, rasters: Iterator[Any]
+    ) -> Iterator[tuple[str, Figure]]:
+        with _beside(scene, cut, view.dpi) as (left, ax, bar):
+            sheet = Sheet(ax, bar)
+        for (name, picture), raster in zip(chosen.items(), rasters, strict=True):
+            draw(picture, sheet)
+            _show(scene, raster, left, picture.caption(when))
+            yield name, sheet.figure
+
+    def draw(picture: Colouring, sheet: Sheet) -> None:
+        with sheet.next_map(picture.scale, picture.label) as ax:
             if picture.quantity.series == "bulk":
-                ax.imshow(of_cut, extent=cut.bounds, aspect="auto")
+                in_cut = cut.bulk.of(picture.scale.shades(picture.values)[solid.bulk.cells])
+                of_cut = scanlines.raster(in_cut, picture.scale.palette())
+                show_raster(ax, of_cut[..., :3], cut.bounds, origin="lower")
             else:
                 cut.fill(ax, "0.93")
             at_ends = np.zeros(0)
             if len(picture.on_lines):
                 at_ends = on(cut.lines, picture, picture.on_lines).ravel()
-            picture.draw(ax, bar, cut, at_ends)
-        return ax.figure
+            picture.draw(ax, cut, at_ends)
 
-    with ExitStack() as stack:
-        started = []
+    def start(chosen: dict[str, Colouring], scene: Scene) -> Iterator[tuple[str, Figure]]:
+        rasters = scene.start(view.renderer, [*map(shades, chosen.values())], view.dpi)
+        return figures(chosen, scene, rasters)
 
-        def start(chosen: dict[str, Colouring], scene: Scene, beside: Any = None) -> None:
-            job = scene.rendering([*map(shades, chosen.values())], view.dpi, beside)
-            started.append((chosen, scene, stack.enter_context(job)))
-
-        if inside:
-            start(inside, Scene.of_surface(solid), cut.corners)
-        if between:
-            start(between, Scene.of_boundaries(solid, solid.pairs))
-        yield (
-            (name, figure(picture, scene, *rasters))
-            for chosen, scene, pairs in started
-            for (name, picture), rasters in zip(chosen.items(), pairs(), strict=True)
-        )
+    started = [start(inside, Scene.of_surface(solid))] if inside else []
+    if between:
+        started.append(start(between, Scene.of_boundaries(solid, solid.pairs)))
+    pixels = np.ceil(fitted(cut.high - cut.low) * density(view.dpi)).astype(int)
+    scanlines = Scanlines(cut.corners, pixels)
+    return chain.from_iterable(started)
 
 
 @contextmanager
 def grain_map(run: RunData, view: View, colours: Any, title: str) -> Iterator[tuple[Cut, Any, Any]]:
     """With a colour a grain. Gives the cut, its axes, and axes for a key."""
-    solid = Solid(run, view.frame_of(run))
+    solid = view.shape(Solid, run)
     scene, cut = Scene.of_surface(solid), solid.cut(view.cut)
-    raster = scene.painted(colours[solid.cell_grain[solid.surface.cells]], view.dpi)
-    with _beside(scene, raster, cut, title, view.dpi, key_width=1.15) as (ax, key):
+    raster = scene.painted(view.renderer, colours[solid.cell_grain[solid.surface.cells]], view.dpi)
+    with _beside(scene, cut, view.dpi, key_width=1.15) as (left, ax, key):
+        _show(scene, raster, left, title)
         cut.fill(ax, colours[cut.grains])
         cut.draw_lines(ax, cut.line_width / 5)
         yield cut, ax, key
 
 
 @contextmanager
-def _beside(
-    scene: Scene, raster: Any, cut: Cut, title: str, dpi: float, **options: float
-) -> Iterator[tuple[Any, Any]]:
-    """Axes for the cut and for a bar, to the right of the scene."""
+def _beside(scene: Scene, cut: Cut, dpi: float, **options: float) -> Iterator[tuple[Any, Any, Any]]:
+    """Axes for the scene, and to their right for the cut and for a bar."""
     room = np.add(scene.inches, [1.5 * MARGIN, 0])
     with framed(fitted(cut.high - cut.low), dpi, before=room, **options) as (ax, bar):
-        figure = ax.figure
-        size = figure.get_size_inches()
+        size = ax.figure.get_size_inches()
         corner = np.array([MARGIN, (size[1] - scene.inches[1]) / 2 - 0.1])
-        scene.show(figure.add_axes((*corner / size, *scene.inches / size)), raster, cut)
-        figure.suptitle(title.replace("\n", ", "), size=10, y=1 - 0.1 / size[1])
+        left = ax.figure.add_axes((*corner / size, *scene.inches / size))
+        scene.frame(left, cut)
         ax.set_title(cut.title, y=1, pad=6, size=9)
-        yield ax, bar
         cut.frame(ax)
+        yield left, ax, bar
+
+
+def _show(scene: Scene, raster: Any, ax: Any, title: str) -> None:
+    scene.show(ax, raster)
+    ax.figure.suptitle(title.replace("\n", ", "), size=10, y=1 - 0.1 / ax.figure.get_figheight())

@@ -20,8 +20,9 @@ from tdt_fem.results.drawing.ipf import draw_key, ipf_colours, usual_axis
 from tdt_fem.results.drawing.measured_map import count_y_downwards, draw_measured
 from tdt_fem.results.drawing.parts import Parts
 from tdt_fem.results.drawing.plan import Plan, stroke
+from tdt_fem.results.drawing.rendering import Renderer
 from tdt_fem.results.drawing.scene import Scene
-from tdt_fem.results.drawing.style import BLUE, RED, styled_figure
+from tdt_fem.results.drawing.style import BLUE, RED, lighten, styled_figure
 from tdt_fem.runtime.arrays import Floats, unit
 from tdt_fem.runtime.wording import counted
 
@@ -34,6 +35,7 @@ def specimen_figure(case: Case, mesh: GrainMesh, dpi: float) -> Figure:
     panels = PANELS[mesh.dim](case, mesh)
     with styled_figure((4.7 * len(panels) + 1, 4.6), dpi, "constrained") as figure:
         axes = figure.subplots(1, len(panels), squeeze=False)[0]
+        lighten(*axes)
         for panel, ax in zip(panels, axes, strict=True):
             panel(ax)
     return figure
@@ -173,9 +175,10 @@ def _solid_panels(case: Case, mesh: GrainMesh) -> list[Panel]:
         assert mesh.grains.euler is not None
         colours = ipf_colours(mesh.grains.euler, usual_axis(case.loading.component))
         scene = Scene.of_surface(body, all_edges=True)
-        scene.show(
-            ax, scene.painted(colours[mesh.cell_grain[body.surface.cells]], ax.figure.dpi), cut
-        )
+        shown = colours[mesh.cell_grain[body.surface.cells]]
+        with Renderer() as renderer:
+            scene.show(ax, scene.painted(renderer, shown, ax.figure.dpi))
+        scene.frame(ax, cut)
         ax.set_title(counted(len(mesh.cells), "cell"))
 
     def grains(ax: Any) -> None:

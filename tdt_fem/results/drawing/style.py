@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from tdt_fem.results.display import driven_component, driven_stress
 from tdt_fem.runtime.arrays import Table
@@ -45,9 +45,28 @@ class NotebookFigure(Figure):
         return buffer.getvalue()
 
 
+class Numbers(ScalarFormatter):
+    """Only the common power of ten is set as mathematics, which is slow to parse."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
+
+
+def lighten(*axes: Any) -> None:
+    """Spares work that changes nothing. No spine reaches further out than the labels do."""
+    for ax in axes:
+        ax.xaxis.set_major_formatter(Numbers())
+        ax.yaxis.set_major_formatter(Numbers())
+        ax.spines[:].set_in_layout(False)
+
+
+def styled() -> AbstractContextManager[None]:
+    return matplotlib.rc_context(_STYLE)
+
+
 @contextmanager
 def styled_figure(size: Any, dpi: float, layout: Any = "none") -> Iterator[Figure]:
-    with matplotlib.rc_context(_STYLE):
+    with styled():
         yield NotebookFigure(figsize=size, dpi=dpi, layout=layout)
 
 
@@ -55,8 +74,9 @@ def styled_figure(size: Any, dpi: float, layout: Any = "none") -> Iterator[Figur
 def row_of_axes(*titles: str, width: float = 5.0, dpi: float = 160) -> Iterator[Any]:
     with styled_figure((width * len(titles), 4.0), dpi, "constrained") as figure:
         axes = figure.subplots(1, len(titles), squeeze=False)[0]
+        lighten(*axes)
         for ax, title in zip(axes, titles, strict=True):
-            ax.set_title(title, pad=14, parse_math=False)
+            ax.set_title(title, y=1, pad=14, parse_math=False)
             ax.locator_params(axis="x", nbins=6)
             ax.tick_params(direction="in")
         yield axes
@@ -77,6 +97,7 @@ def framed(
         beside = np.array([corner[0] + room[0] + 0.15, corner[1], key_width, room[1]])
         bar = figure.add_axes(tuple(beside / np.tile(size, 2)))
         ax.set(xlabel="x (µm)", ylabel="y (µm)")
+        lighten(ax)
         ax.tick_params(direction="out")
         ax.spines[:].set_visible(False)
         for axis, length in zip((ax.xaxis, ax.yaxis), inches, strict=True):

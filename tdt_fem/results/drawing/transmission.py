@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from tdt_fem.results.drawing.options import View
 from tdt_fem.results.drawing.quantities import STATES
-from tdt_fem.results.drawing.style import stress_and_labels, styled_figure
+from tdt_fem.results.drawing.style import lighten, stress_and_labels, styled_figure
 from tdt_fem.results.drawing.traits import LAYERS, traits
 from tdt_fem.results.run_data import RunData
 from tdt_fem.runtime.arrays import Floats, Table
@@ -24,6 +24,7 @@ def transmission(run: RunData, view: View) -> Figure:
     heights = [3] * has_length + [0.45, 3]
     with styled_figure((8.5, 0.9 * sum(heights) + 1), view.dpi, "constrained") as figure:
         grid = figure.subplots(len(heights), 2, sharex="col", sharey="row", height_ratios=heights)
+        lighten(*grid.flat)
         *_, never, onset = grid
         for column, (name, label) in enumerate(_ACROSS.items()):
             x = table[name]
