@@ -33,7 +33,9 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in material.k0=0.5."),
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
-Jobs = Annotated[int | None, typer.Option(min=1, help="Runs at a time. The default is one a core.")]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Runs at a time. The default is one a core.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
 
 
@@ -102,7 +104,12 @@ def init(
     template: Annotated[
         str, typer.Argument(metavar="TEMPLATE|MAP", help=f"{', '.join(Template)}, or an EBSD map.")
     ],
-    settings: Settings = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="A key of the map, as in geometry.min_points=5."
+        ),
+    ] = None,
 ) -> None:
     """Print a commented case file that runs as it is."""
     _rank_zero_only()
@@ -262,9 +269,10 @@ def curve(
     _rank_zero_only()
     measured = tdt_fem.read_curve(file, **_reading(context))
     if picture:
+        from tdt_fem.results.drawing.picture_file import PictureFile
         from tdt_fem.studies.fit.drawing import draw_curve
 
-        draw_curve(measured, picture)
+        draw_curve(measured, PictureFile(picture))
     print(json.dumps(measured.to_dict()) if as_json else measured)
     for text in measured.warnings:
         warn(text)

@@ -193,3 +193,13 @@ def test_the_command_prints_and_draws_it_and_names_its_flags(cli, tmp_path):
     assert report["stress_MPa"] == pytest.approx(STRESS)
     assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
     assert "1576 MPa, at a strain of 0.1" in cli("curve", path, *flags).out
+
+
+def test_the_picture_replaces_only_a_picture(cli, tmp_path):
+    (data := tmp_path / "curve.svg").write_text(BARE)
+    (notes := tmp_path / "notes.png").write_text(BARE)
+    for path in (data, notes):
+        refused = cli("curve", data, "--picture", path)
+        assert (refused.status, "is kept" in refused.err, path.read_text()) == (2, True, BARE)
+    for _ in range(2):
+        assert cli("curve", data, "--picture", tmp_path / "new.svg").status == 0

@@ -1,16 +1,14 @@
 """The picture of a measured curve, and that of a fit."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from tdt_fem.readers.curves.curve import Curve
 from tdt_fem.readers.curves.signals import direction
-from tdt_fem.results.drawing.options import Destination
+from tdt_fem.results.drawing.picture_file import PictureFile
 from tdt_fem.results.drawing.style import RED, line_style, row_of_axes, styled_figure
-from tdt_fem.runtime.errors import InputError, argument
 from tdt_fem.studies.fit.comparison import Comparison
 
 MOST_MARKS = 400
@@ -21,10 +19,8 @@ def _literal(text: str) -> str:
     return "\u200b" * text.startswith("_") + text[:60].replace("$", r"\$")
 
 
-def draw_curve(curve: Curve, path: Path) -> None:
+def draw_curve(curve: Curve, file: PictureFile) -> None:
     """The whole curve, and its start with the first slope."""
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"{argument('picture', path)}: end the name in .png, .pdf or .svg.")
     strain, stress, slope = curve.strain, curve.stress_MPa, curve.first_slope_MPa
     early = slice(max(np.argmax(abs(strain - strain[0]) > min(0.01, np.ptp(strain) / 2)), 5))
     with row_of_axes(curve.name[:60], "its start") as axes:
@@ -38,7 +34,7 @@ def draw_curve(curve: Curve, path: Path) -> None:
             label = f"first slope, {abs(slope) / 1e3:.3g} GPa"
             axes[1].axline((strain[row], stress[row]), slope=slope, c=RED, ls="--", label=label)
             axes[1].legend(loc="lower right")
-        Destination(None, "", path.parent, path.suffix, None).save([(path.stem, axes[0].figure)])
+        file.save(axes[0].figure)
 
 
 def fit_figure(curves: Sequence[Comparison]) -> Figure:
