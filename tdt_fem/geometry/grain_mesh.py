@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tdt_fem.runtime.arrays import Floats, Ints, components, corner_pairs, row_labels
+from tdt_fem.runtime.arrays import Floats, Ints, components, corner_pairs, distinct
 
 SHORT_EDGE = 0.25  # of the longest edge of a cell
 
@@ -104,8 +104,10 @@ class GrainMesh:
         corners = self.dim + 1
         sides = [np.delete(self.cells, i, axis=1) for i in range(corners)]
         ends = np.sort(np.stack(sides, axis=1).reshape(-1, self.dim), axis=1).astype(np.int64)
-        keys = row_labels(ends)
-        _, first, facet = np.unique(keys, return_index=True, return_inverse=True)
+        keys = ends[:, 0]
+        for column in ends.T[1:]:  # numbering them on the way keeps them from overflowing
+            keys = distinct(keys)[1] * len(self.points) + column
+        first, facet = distinct(keys)
         cells = np.full((len(first), 2), -1)
         cells[:, 0] = first // corners
         second = np.flatnonzero(first[facet] != np.arange(len(keys)))

@@ -46,7 +46,7 @@ class Sizing:
     def slice_cells(self, length: float) -> float:
         """About how many cells slicing adds along one side of boundaries of this length."""
         kept = np.minimum(np.log(self.first / self.levels()) / math.log(self.ratio), 1)
-        return 4 * float(kept.sum()) * length / self.first
+        return 2.2 * float(kept.sum()) * length / self.first
 
 
 def _saturation_density(material: Material) -> float:
@@ -86,7 +86,7 @@ def plane_sizing(case: Case, grain_size: float) -> Sizing:
     if mesh.boundary_length:
         along = mesh.scale * case.material.in_b(mesh.boundary_length)
     elif grain_size > THIN_FROM * width:
-        along = mesh.scale * grain_size / (8 + 4 * THIN_FROM * width / grain_size)
+        along = mesh.scale * grain_size / (9 + 3 * THIN_FROM * width / grain_size)
     along = min(along, sizing.largest)
     return replace(sizing, first=along, depth=sizing.first) if along > 2 * sizing.first else sizing
 

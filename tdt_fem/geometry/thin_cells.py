@@ -1,7 +1,7 @@
 """Slices along the grain boundaries, so that cells there are thin across them and long along them.
 
 Edges are cut where the distance to the nearest boundary passes levels that grow geometrically,
-and each cell is triangulated between its cuts. That needs no mesher and moves no point. Going by
+and each cell is triangulated between its cuts. That needs no mesher and moves no boundary. Going by
 distance, rather than by the cells that touch a boundary, also serves slivers and short edges.
 """
 
@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 import shapely
 
+from tdt_fem.geometry import fans
 from tdt_fem.geometry.bisection import bisect, longest_sides
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.geometry.sizing import Sizing
@@ -86,6 +87,8 @@ def _cut(mesh: GrainMesh, distances: Floats, levels: Floats, margin: float) -> G
 
     entries = [at_corner(0, 0, -1), at_corner(0, 1, -1), at_corner(2, 0, np.inf)]
     entries.append(at_corner(1, 1, distances[cells[:, 1]]))
+    total = len(mesh.points) + counts.sum()
+    cuts = fans.Cuts(np.full(total, -1), np.zeros(total, dtype=int), np.zeros((total, 2)))
     for start, end, chain in ((0, 2, 0), (0, 1, 1), (1, 2, 1)):
         edge = np.searchsorted(keys, edge_keys(cells[:, [start, end]]))
         cell, edge, rank = (
@@ -95,8 +98,10 @@ def _cut(mesh: GrainMesh, distances: Floats, levels: Floats, margin: float) -> G
         )
         level = levels[lowest[edge] + rank]
         share = ((level - near[edge]) / (far - near)[edge])[:, None]
-        position = corners[cell, start] + share * (corners[cell, end] - corners[cell, start])
-        entries.append((cell, np.full(len(cell), chain), level, first_point[edge] + rank, position))
+        new, offset = first_point[edge] + rank, share * (corners[cell, end] - corners[cell, start])
+        entries.append((cell, np.full(len(cell), chain), level, new, corners[cell, start] + offset))
+        cuts.source[new] = np.where(near[edge] == 0, cells[cell, start], -1)
+        cuts.level[new], cuts.offset[new] = rank, offset
     owner, chains, heights, point, positions = map(np.concatenate, zip(*entries, strict=True))
     points = np.vstack([mesh.points, np.zeros((counts.sum(), 2))])
     points[point[4 * len(cells) :]] = positions[4 * len(cells) :]
@@ -118,10 +123,11 @@ def _cut(mesh: GrainMesh, distances: Floats, levels: Floats, margin: float) -> G
         starts = np.where(rank == 0, low[of], inner - 1)
         return np.column_stack([starts, np.where(rank == counts[edge[of]], high[of], inner)])
 
-    return mesh.divided(
+    cut = mesh.divided(
         positions[triangles],
         points=points,
         cells=point[triangles],
         cell_grain=mesh.cell_grain[owner[triangles[:, 2]]],
         groups={name: pieces(named) for name, named in mesh.groups.items()},
     )
+    return fans.closed(cut, cuts)

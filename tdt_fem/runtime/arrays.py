@@ -23,6 +23,16 @@ def ranks(counts: Ints) -> Ints:
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
+def distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """Where each distinct key first stands, and its number at each place. Faster than np.unique."""
+    order = np.argsort(keys)
+    is_new = np.ones(len(keys), dtype=bool)
+    is_new[1:] = np.diff(keys[order]) != 0
+    numbers = np.empty(len(keys), dtype=np.int64)
+    numbers[order] = np.cumsum(is_new) - 1
+    return np.minimum.reduceat(order, np.flatnonzero(is_new)), numbers
+
+
 def sides(triangles: Ints) -> Ints:
     """(cells, 3, 2): side i runs from corner i to the next."""
     return np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=-1)

@@ -138,6 +138,22 @@ def test_the_cells_grow_with_the_logarithm_of_the_grain_size():
     assert second == pytest.approx(first, rel=0.15)
 
 
+def test_a_slice_takes_two_cells_for_each_edge_of_a_straight_boundary():
+    """Slicing alone would give four, half of them in fans about the boundary's points."""
+
+    def mesh_with(depth):
+        geometry = {"kind": "voronoi", "size": ["1 mm"] * 2, "seeds": [[0.5, 0.25], [0.5, 0.75]]}
+        sizes = {"boundary_size": f"{depth} b", "boundary_length": "20 um"}
+        law, loading = {"law": "hard"}, {"shear": [0.01]}
+        return build_mesh(
+            tdt_fem.Case(geometry=geometry, interface=law, loading=loading, mesh=sizes)
+        )
+
+    coarse, fine = mesh_with(DEPTH), mesh_with(DEPTH / 2.35**4)
+    added = (len(fine.cells) - len(coarse.cells)) / (2 * len(fine.boundary_sizes))
+    assert added / 4 == pytest.approx(2, abs=0.1)
+
+
 def checkerboard(x, y):
     points, cells, _ = grid(*np.meshgrid(x, y))
     right, upper = (points[cells].mean(axis=1) > 0.5).T

@@ -5,12 +5,13 @@ An edge is split in all its cells at once, so the mesh stays conforming and no p
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from tdt_fem.geometry.grain_mesh import GrainMesh
-from tdt_fem.runtime.arrays import Floats, Ints, corner_pairs, edge_keys
+from tdt_fem.runtime.arrays import Floats, Ints, corner_pairs, distinct, edge_keys
 
 ENDS = corner_pairs(4)  # of a cell's six edges
 _SIDES = corner_pairs(3)  # of a triangle
@@ -25,19 +26,19 @@ class Edges:
     @classmethod
     def of(cls, mesh: GrainMesh) -> "Edges":
         """In a small periodic mesh, two edges may have the same ends and differ by a period."""
-        ends = mesh.cells[:, ENDS].reshape(-1, 2)
-        spans = (mesh.corners[:, ENDS[:, 1]] - mesh.corners[:, ENDS[:, 0]]).reshape(-1, 3)
-        keys = ends.min(axis=1).astype(np.int64) * len(mesh.points) + ends.max(axis=1)
+        starts, ends = (mesh.cells[:, end].astype(np.int64) for end in ENDS.T)
+        keys = np.minimum(starts, ends) * len(mesh.points) + np.maximum(starts, ends)
         if mesh.is_periodic:
-            wraps = (spans - mesh.points[ends[:, 1]] + mesh.points[ends[:, 0]]) / mesh.size
-            codes = np.rint(wraps).astype(np.int64) @ np.array([1, 9, 81])
-            keys = 729 * keys + np.where(
-                ends[:, 0] == ends[:, 1], np.abs(codes), codes * np.sign(np.diff(ends)[:, 0])
-            )
-        _, first, of_cells = np.unique(keys, return_index=True, return_inverse=True)
-        return cls(ends[first], spans[first], of_cells.reshape(-1, 6))
+            wraps = np.rint((mesh.corners - mesh.points.take(mesh.cells, axis=0)) / mesh.size)
+            of_corners = (wraps.reshape(-1, 3) @ [1.0, 9, 81]).astype(np.int64).reshape(-1, 4)
+            codes = of_corners[:, ENDS[:, 1]] - of_corners[:, ENDS[:, 0]]
+            keys = 729 * keys + np.where(starts == ends, abs(codes), codes * np.sign(ends - starts))
+        first, of_cells = distinct(keys.ravel())
+        corners = first[:, None] // 6 * 4 + ENDS[first % 6]
+        places = mesh.corners.reshape(-1, 3).take(corners, axis=0)
+        return cls(mesh.cells.take(corners), places[:, 1] - places[:, 0], of_cells.reshape(-1, 6))
 
-    @property
+    @cached_property
     def lengths(self) -> Floats:
         return np.linalg.norm(self.spans, axis=1)
 
@@ -48,9 +49,12 @@ class Edges:
 def bisected(mesh: GrainMesh, is_wanted: Callable[[GrainMesh, Edges], Any]) -> GrainMesh:
     """Split the edges for which `is_wanted` holds, until it holds for none."""
     while (wanted := is_wanted(mesh, edges := Edges.of(mesh))).any():
-        rank = np.argsort(np.argsort(edges.lengths.astype(np.float32), kind="stable"))
-        ranks = np.where(wanted, rank, -1)[edges.of_cells]
-        wanted[edges.of_cells[ranks < ranks.max(axis=1, keepdims=True)]] = False  # they wait
+        order = np.flatnonzero(wanted)
+        order = order[np.argsort(edges.lengths[order].astype(np.float32), kind="stable")]
+        rank = np.full(len(wanted), -1)
+        rank[order] = np.arange(len(order))
+        ranks = rank[edges.of_cells.T]
+        wanted[edges.of_cells.T[ranks < ranks.max(axis=0)]] = False  # they wait
         mesh = _split(mesh, edges, wanted)
     return mesh
 
