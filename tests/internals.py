@@ -12,6 +12,7 @@ from specimens import stack
 
 from tdt_fem.case.loading import Loading
 from tdt_fem.case.sections import Material
+from tdt_fem.forms import compilation
 from tdt_fem.forms.compilation import compile_form
 from tdt_fem.forms.domain import Domain
 from tdt_fem.forms.model import Model
@@ -20,7 +21,7 @@ from tdt_fem.geometry.grain_mesh import GrainMesh, Grains
 from tdt_fem.geometry.grains import crystals_of
 from tdt_fem.results.observing.history import History
 from tdt_fem.results.observing.snapshot import Snapshot
-from tdt_fem.solver.blocks import AssembledBlocks
+from tdt_fem.solver.factored_blocks import FactoredBlocks
 from tdt_fem.solver.failure import StepFailure
 from tdt_fem.solver.load_path import Place
 from tdt_fem.solver.newton import Newton
@@ -31,10 +32,17 @@ from tdt_fem.solver.stepper import Stepper
 WORLD = MPI.COMM_WORLD
 
 
-def nodal_kinetics(systems, storage=0.0):
-    """The nodal solve of copper, for one node."""
+def nodal_kinetics(systems, storage=0.0, nodes=1):
+    """The nodal solve of copper."""
     values = dict(Material()) | {"storage": storage}
-    return NodalKinetics(WORLD, lambda key: np.array([values[key]]), np.zeros(1, int), systems)
+    return NodalKinetics(WORLD, lambda key: np.array([values[key]]), np.zeros(nodes, int), systems)
+
+
+def without_wide_vectors(monkeypatch):
+    """Compile as for a processor that has no AVX2."""
+    flags = [flag for flag in compilation._c_flags() if not flag.startswith("-m")]
+    monkeypatch.setattr(compilation, "_c_flags", lambda: flags)
+    monkeypatch.setattr(compilation, "_toolchain", compilation._toolchain.__wrapped__)
 
 
 def grain_mesh(points, cells, grains, angles):
@@ -58,13 +66,14 @@ def newton_of(case, mesh=None):
         newton.close()
 
 
-def last_iterate(newton):
+def last_iterate(newton, also=None):
     """Solve the whole path, set the equations to its last step, and return that step's root."""
     stepper = Stepper(newton)
     while stop := stepper.next_stop:
         step, state = stepper.advance(stop)
     equations = newton.equations
-    equations.begin(step)
+    for one in filter(None, (newton, also)):
+        one.equations.begin(step)
     x = np.zeros(equations.size)
     for name, rows in blocks(equations).items():
         x[rows] = state[name].ravel()
@@ -85,6 +94,12 @@ def newton_correction(newton, x, rows):
     right.array[:] = rows
     snes.getKSP().getPC().apply(right, change)
     return change.array.copy()
+
+
+def condensed_product(newton, direction):
+    """With the Jacobian that the linear solvers see, at the last residual's iterate."""
+    newton.linear.update()
+    return newton.linear._product(direction).copy()
 
 
 def before_each_solve(monkeypatch, action):
@@ -113,7 +128,7 @@ def fail_steps(monkeypatch, condition):
 
 def spoil_one_slip_block(monkeypatch, after):
     """Make the slip block indefinite in one linearisation. Returns a list that counts them all."""
-    linearise, calls = AssembledBlocks.update, []
+    linearise, calls = FactoredBlocks.update, []
 
     def spoilt(self):
         calls.append(None)
@@ -121,7 +136,7 @@ def spoil_one_slip_block(monkeypatch, after):
             self.equations.kinetics.viscous[::2] = -50.0
         linearise(self)
 
-    monkeypatch.setattr(AssembledBlocks, "update", spoilt)
+    monkeypatch.setattr(FactoredBlocks, "update", spoilt)
     return calls
 
 

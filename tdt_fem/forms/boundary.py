@@ -123,9 +123,8 @@ class LawfulBoundary(Boundary):
     def sample(self) -> dict[str, Floats]:
         self._sampled[:] = 0
         self._sample()
-        return {
-            n: self._sampled[:, :, i] / self.weights[:, None] for i, n in enumerate(self._names)
-        }
+        values = np.divide(self._sampled.transpose(2, 0, 1), self.weights[:, None], order="C")
+        return dict(zip(self._names, values, strict=True))
 
     def activity(self, moved: dict[str, Any]) -> Floats:
         return np.where(moved["jump"], 2.0, moved["mean"])
@@ -138,6 +137,7 @@ class LawfulBoundary(Boundary):
         mean, jump = mean_and_jump(plus, minus)
         given = {name: self._state[index]("+") for name, index in self._given.items()}
         memory = {name: given.pop(f"memory_{name}") for name in law.memory}
+        no_gauge = {"gauge": ufl.zero()} if self.domain.dim > 1 else {}  # which saves its terms
         point = BoundaryPoint(
             mean=mean.value,
             jump=jump.value,
@@ -147,7 +147,7 @@ class LawfulBoundary(Boundary):
             dt=parameters.dt,
             sides=(slip_form.side(plus, "+"), slip_form.side(minus, "-")),
             energy=slip_form.energy,
-            parameters=varying(parameters, theta_0=theta_0),
+            parameters=varying(parameters, theta_0=theta_0, **no_gauge),
             memory=memory,
             reached={event: getattr(parameters, event) > 0.5 for event in EVENTS},
             **given,

@@ -126,6 +126,8 @@ class Domain:
 
     def with_ghosts(self, owned: Floats) -> Floats:
         """Values at the owned nodes, followed by those at the ghost nodes."""
+        if self.comm.size == 1:
+            return owned
         vector = dolfinx.la.vector(self.node_map, int(np.prod(owned.shape[1:])))
         vector.array[: owned.size] = owned.ravel()
         vector.scatter_forward()

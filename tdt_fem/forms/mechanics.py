@@ -24,14 +24,14 @@ from tdt_fem.forms.domain import Domain
 from tdt_fem.physics import tensors
 from tdt_fem.physics.crystals import Crystals
 from tdt_fem.runtime.arrays import Floats, Ints
-from tdt_fem.runtime.parallel import reduce
-
-STABILISER = 2e-4  # in μ
 
 
 class Mechanics(ABC):
     field: Any = None  # the displacement less its mean part, where it is an unknown
+    degree: int = 0
     components: int = 2  # of each of its nodes
+    is_lumped: bool = True  # whether stress and strain live at the slip's nodes
+    stabiliser: float = 0.0  # in μ
     keys: Ints = np.zeros(0, dtype=np.int64)  # of its owned nodes
     held: Ints = np.zeros(0, dtype=np.int32)  # its local unknowns that stay zero
 
@@ -42,13 +42,11 @@ class Mechanics(ABC):
         self.free = np.isin(tensors.COMPONENTS, case.free)
         self.stiffness, self.response, coupling = self._matrices()  # L, R and K of each grain
         self.mean_compliance = np.linalg.inv(np.tensordot(volumes, coupling, 1))  # K⁻¹
-        self.mean_load = np.tensordot(volumes, self.response, 1).T @ self.imposed  # ∫ Rᵀ E
 
         # The plastic strain, in the basis of the strains that slip can give.
         self.deviators = tensors.DEVIATORS[: crystals.rank]
         self.projection = crystals.schmid @ self.deviators.T  # (grains, systems, rank)
         self.plastic_stiffness = self.deviators @ self.stiffness @ self.deviators.T
-        self.plastic_space = domain.node_space(crystals.rank)
 
     @abstractmethod
     def _matrices(self) -> tuple[Floats, Floats, Floats]: ...
@@ -56,24 +54,15 @@ class Mechanics(ABC):
     def _by_cell(self, of_grains: Floats) -> Any:
         return self.domain.cell_function(of_grains[self.domain.cell_grain])
 
+    @cached_property
+    def plastic_space(self) -> Any:
+        return self.domain.node_space(self.crystals.rank)
+
     def plastic_form(self) -> Any:
         """∫ δεp·L εp."""
         space, stiffness = self.plastic_space, self._by_cell(self.plastic_stiffness)
         trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
         return ufl.dot(test, stiffness * trial) * self.domain.dx
-
-    def _field_strains(self) -> Floats | float:
-        return 0.0
-
-    def stresses(self, plastic: Floats, gamma: float) -> tuple[Floats, Floats]:
-        """σ at the nodes of the owned cells, from εp there and the present field. Also m."""
-        domain, grains = self.domain, self.domain.cell_grain[self.domain.cells]
-        apparent = gamma * self.imposed + self._field_strains() - plastic
-        integrals = domain.determinants[:, None] * (domain.node_weights @ apparent)
-        response = self.response[grains]
-        excess = reduce(domain.comm, np.tensordot(integrals, response, 2))
-        means = -self.mean_compliance @ excess
-        return apparent @ self.stiffness[grains] + (response @ means)[:, None], means
 
     def displacements(self, gamma: float, means: Floats) -> Floats | None:
         """At the corners of the owned cells, with three components."""
@@ -105,7 +94,7 @@ class Displacement(Mechanics):
     m holds the mean strains that are free.
     """
 
-    degree = 2
+    degree, is_lumped = 2, False
 
     def __init__(self, case: Case, domain: Domain, crystals: Crystals, volumes: Floats) -> None:
         super().__init__(case, domain, crystals, volumes)
@@ -153,17 +142,15 @@ class Displacement(Mechanics):
         stiffness = self.stiffness if stiffness is None else stiffness
         return self._balance(self._by_cell(stiffness) * self._strain(trial))
 
-    def field_matrix(self, assemble: Callable[[Any], Any]) -> Any:
-        return assemble(self.field_form())
+    def field_matrices(self, assemble: Callable[[Any], Any]) -> tuple[Any, Any]:
+        """The field's own block, and the part of it that does not act through the slip's nodes."""
+        matrix = assemble(self.field_form())
+        return matrix, matrix
 
     def coupling_form(self) -> Any:
         """−∫ ε(δu)·L εp."""
         stiffness = self._by_cell(self.stiffness @ self.deviators.T)
         return self._balance(-stiffness * ufl.TrialFunction(self.plastic_space))
-
-    def load_form(self, stresses: Floats) -> Any:
-        """∫ ε(δu)·σ, for one σ in each grain."""
-        return self._balance(self._by_cell(stresses))
 
     def _balance(self, stress: Any) -> Any:
         return ufl.dot(self._strain(self._test), stress) * self.domain.dx
@@ -173,7 +160,8 @@ class Displacement(Mechanics):
         domain = self.domain
         return compile_expression(domain.comm, self._strain(self.field), domain.reference_nodes)
 
-    def _field_strains(self) -> Floats:
+    def corner_strains(self) -> Floats:
+        """Of the present field, (owned cells, corners, 6)."""
         return self._strains.eval(self.domain.mesh, self.domain.cells)
 
     def displacements(self, gamma: float, means: Floats) -> Floats:
@@ -204,30 +192,22 @@ class NodalStrains(Displacement):
     stiffness, or a regular mesh would have motions that cost nothing.
     """
 
-    degree = 1
+    degree, is_lumped, stabiliser = 1, True, 2e-4
 
-    def field_matrix(self, assemble: Callable[[Any], Any]) -> Any:
-        domain, trace = self.domain, np.broadcast_to(STABILISER * np.eye(6), self.stiffness.shape)
+    def field_matrices(self, assemble: Callable[[Any], Any]) -> tuple[Any, Any]:
+        domain = self.domain
+        trace = np.broadcast_to(self.stabiliser * np.eye(6), self.stiffness.shape)
         root = self._by_cell(np.linalg.cholesky(self.stiffness - trace))
         averaging = assemble(self._balance(root * ufl.TrialFunction(domain.node_space(6))))
         weights = averaging.createVecRight()
-        weights.array[:] = self._masses.repeat(6) ** -0.5
+        weights.array[:] = domain.node_sums(domain.node_weights).repeat(6) ** -0.5
         averaging.diagonalScale(R=weights)
         transposed = averaging.transpose(PETSc.Mat())
         matrix, remainder = averaging.matMult(transposed), assemble(self.field_form(trace))
         matrix.axpy(1.0, remainder)
-        for item in (averaging, weights, transposed, remainder):
+        for item in (averaging, weights, transposed):
             item.destroy()
-        return matrix
-
-    @cached_property
-    def _masses(self) -> Floats:
-        return self.domain.node_sums(self.domain.node_weights)
-
-    def _field_strains(self) -> Floats:
-        domain = self.domain
-        sums = domain.node_sums(domain.node_weights[:, None] * super()._field_strains())
-        return domain.with_ghosts(sums / self._masses[:, None])[domain.cell_nodes[domain.cells]]
+        return matrix, remainder
 
 
 MECHANICS: dict[str, type[Mechanics]] = {

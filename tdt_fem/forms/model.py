@@ -9,7 +9,9 @@ from tdt_fem.case.case import Case
 from tdt_fem.forms.boundary import SAMPLED, Boundary, LawfulBoundary
 from tdt_fem.forms.by_system import Entities, Field, Integrator
 from tdt_fem.forms.domain import INSIDE, Domain
+from tdt_fem.forms.linear_cells import linear_cells
 from tdt_fem.forms.mechanics import MECHANICS
+from tdt_fem.forms.nodal_stress import NodalStress
 from tdt_fem.forms.parameters import Parameters, values_of
 from tdt_fem.forms.slip import SlipForm
 from tdt_fem.geometry.grains import crystals_of, materials_of
@@ -42,6 +44,7 @@ class Model:
         self.grain_sizes = (self.grain_volumes / domain.space.ball) ** (1 / domain.dim)  # in b
         mechanics = MECHANICS[case.mechanics]
         self.mechanics = mechanics(case, domain, crystals, self.grain_volumes)
+        self.stress = NodalStress(self.mechanics, self.masses)
 
         self.parameters = Parameters(domain.mesh, _parameter_values(case))
         self.energy = DEFECT_ENERGIES[case.material.defect_energy]
@@ -78,9 +81,12 @@ class Model:
         )
         self.terms += self.boundary.terms
 
-        self._densities = np.zeros((len(domain.cells), self.systems, len(domain.node_weights)))
-        sampling = form.density(form.slip) * form.test * domain.dx_nodes
-        self._sample_densities = self.cells.tensors(sampling, self._densities)
+        self.node_shares = np.outer(domain.determinants, domain.node_weights)  # (cells, nodes)
+        self.linear_cells = linear_cells(domain, self.crystals) if domain.degree == 1 else None
+        if not self.linear_cells:
+            self._densities = np.zeros((len(domain.cells), self.systems, len(domain.node_weights)))
+            sampling = form.density(form.slip) * form.test * domain.dx_nodes
+            self._sample_densities = self.cells.tensors(sampling, self._densities)
 
     def integrator_on(self, entities: Entities, fields: dict[Any, Field]) -> Integrator:
         """One that knows the slip form's coefficients, and these."""
@@ -115,13 +121,16 @@ class Model:
     def at_cells(self, vector: Any) -> Floats:
         """A ghosted vector at the nodes of the owned cells, (cells, nodes, components)."""
         nodes = self.domain.cell_nodes[: len(self.domain.cells)]
-        return vector.array.reshape(-1, vector.block_size)[nodes]
+        return vector.array.reshape(-1, vector.block_size).take(nodes, axis=0)
 
     def densities(self) -> Floats:
-        """ρg at the nodes of the owned cells, (cells, nodes, systems)."""
+        """ρg in the owned cells, (cells, nodes, systems). Linear slip has one for all the nodes."""
+        if self.linear_cells:
+            densities = np.empty((len(self.domain.cells), 1, self.systems))
+            self.linear_cells("densities", self.slip.array, densities)
+            return densities
         self._sample_densities()
-        weights = np.outer(self.domain.determinants, self.domain.node_weights)
-        return self._densities.mT / weights[:, :, None]
+        return self._densities.mT / self.node_shares[:, :, None]
 
     def keys(self) -> dict[str, Ints]:
         """For each array of a state, the keys of its rows."""

@@ -8,15 +8,20 @@
  *     chi = chi_base + K_chi w (1 - chi / chi_0),
  *     rho = rho_base + (K_rho w / nu(rho)^2 + storage a) (1 - rho exp(1 / chi)).
  *
- * dt is in units of t0. Both levels are Newton iterations kept inside a bracket, because plain
- * Newton overshoots on the double exponential.
+ * dt is in units of t0. Both levels are iterations kept inside a bracket, because plain Newton
+ * overshoots on the double exponential. Each lane holds one node, and stands still once it has
+ * converged, so that no node depends on its neighbours.
  */
-#include <math.h>
+#include "lanes.h"
 
 enum { MAX_ITERATIONS = 200 };
 
 /* dtau/dp of a pinned system is e^137 or so; beyond this cap it makes no difference. */
 static const double RIGID = 1e9;
+
+/* A last correction as small as these leaves a relative error of 1e-13. The first is for Halley's
+ * method on the logarithm of the flow, and the second for Newton's on that of rho. */
+static const double LAST_IN_FLOW = 1e-4, LAST_IN_RHO = 1e-7;
 
 /* begin interface */
 typedef struct {
@@ -34,123 +39,191 @@ int update_nodes(long nodes, int systems, const Material *of_grains, const int *
                  const double *chi_base, const Solution *out);
 /* end interface */
 
-/* fP(tau) - fP(-tau) and its slope, at s = tau / (r sqrt(rho)) >= 0. */
-static double depinning(double s, double theta, double *slope)
-{
-    double decay = exp(-s), forward = decay / theta, backward = 1 / (decay * theta);
-    double rate = exp(-forward);
-    *slope = forward * rate;
-    if (backward - forward > 40)
-        return rate;
-    *slope += backward * exp(-backward);
-    return -rate * expm1(-2 * sinh(s) / theta);
-}
+/* The root of s + gain rate(s) = trial, for s = |tau| / (r sqrt(rho)) and rate = fP(s) - fP(-s). */
+typedef struct {
+    Lanes trial, s, low, high, rate, slope;
+    Mask open;
+} Root;
 
-/* The root of s + gain depinning(s) = trial in [0, trial], or NaN. */
-static double scaled_stress(double trial, double gain, double theta, double guess,
-                            double *rate, double *slope)
+typedef struct {
+    Lanes r, theta, K_chi, K_rho, chi_0, storage, rho_base, chi_base, rho, chi;
+} Batch;
+
+static void improve(Root *root, Lanes gain, Lanes theta, Lanes steepest)
 {
-    double low = 0, high = trial, s = fmin(guess, trial);
-    *rate = *slope = NAN;
-    for (int i = 0; i < MAX_ITERATIONS && isfinite(trial); i++) {
-        *rate = depinning(s, theta, slope);
-        double flow = gain * *rate, excess = s + flow - trial;
-        double next = s - excess / (1 + gain * *slope);
-        if (fabs(next - s) <= 1e-14 * s || high - low <= 1e-15 * high)
-            return s;
-        if (excess > 0)
-            high = s;
-        else
-            low = s;
-        /* Far from the root, ask instead at which stress the flow would take up the rest. */
-        double rest = excess > 0 && s > 0.999 * trial ? 0.001 * trial : trial - s;
-        if ((flow > 3 * rest || flow < rest / 3) && rest < gain) {
-            double inverse = -log(-theta * log(rest / gain));
-            if (inverse > low && inverse < next)
-                next = inverse;
+    Lanes s = root->s, forward = exps(-s) * steepest, rate = exps(-forward);
+    Lanes slope = forward * rate, bend = (forward - 1) * slope;
+    Mask both_ways = steepest * steepest < forward * (forward + 40), pinned = gain * slope < 1e-20;
+    rate = pick(both_ways & pinned, every(0), rate);
+    if (any(both_ways & ~pinned))
+        EACH(l) if (both_ways[l] && !pinned[l]) {
+            double backward = exp(s[l]) / theta[l], back_slope = backward * exp(-backward);
+            rate[l] *= -expm1(-2 * sinh(s[l]) / theta[l]);
+            slope[l] += back_slope;
+            bend[l] -= (backward - 1) * back_slope;
         }
-        s = next > low && next <= high ? next : (low + high) / 2;
-    }
-    return NAN;
+    Lanes flow = gain * rate, excess = s + flow - root->trial, first = 1 + gain * slope;
+    Lanes step = -excess * first / greater(first * first - excess * gain * bend / 2, first * first / 2);
+    Lanes next = s + step, low = root->low, high = root->high;
+    Mask found = (magnitude(step) * (forward + 1) <= LAST_IN_FLOW) | (high - low <= 1e-15 * high);
+    root->rate = pick(root->open, rate + step * (slope + step * bend / 2), root->rate);
+    root->slope = pick(root->open, slope + step * bend, root->slope);
+    root->s = pick(root->open, lesser(greater(next, low), high), s);
+    root->open &= ~found;
+    if (!any(root->open))
+        return;
+
+    root->high = high = pick(excess > 0, s, high);
+    root->low = low = pick(excess > 0, low, s);
+    /* Far from the root, ask instead at which stress the flow would take up the rest. */
+    Lanes rest = pick((excess > 0) & (s > 0.999 * root->trial), 0.001 * root->trial, root->trial - s);
+    Mask far = root->open & ((flow > 3 * rest) | (3 * flow < rest)) & (rest < gain);
+    if (any(far))
+        EACH(l) if (far[l]) {
+            double inverse = -log(-theta[l] * log(rest[l] / gain[l]));
+            /* Halley's steps up are short unless the flow is slight, and the root is then near trial. */
+            int helps = inverse < next[l] || (excess[l] < 0 && inverse < s[l] + rest[l] / 2);
+            next[l] = helps && inverse > low[l] ? inverse : next[l];
+        }
+    next = pick((next > low) & (next <= high), next, (low + high) / 2);
+    root->s = pick(root->open, next, root->s);
 }
 
-static int update_node(const Material *m, int systems, double q0, double dt, double weight,
-                       const double *trial, double rho_base, double chi_base, Solution out)
+/* Returns the lanes that have no root. */
+static Mask find_roots(int systems, Root *root, Lanes gain, Lanes theta)
 {
-    double p[systems], p_tau[systems], *tau = out.tau;
-    double steady[2] = {exp(-1 / chi_base), exp(-1 / m->chi_0)};
-    double low = fmin(rho_base, fmin(steady[0], steady[1]));
-    double high = fmax(rho_base, fmax(steady[0], steady[1]));
-    double rho = fmin(fmax(*out.rho, low), high), gain = weight * dt / m->r;
+    Mask open = {0};
+    Lanes steepest = 1 / theta;
+    for (int i = 0; i < MAX_ITERATIONS && (i == 0 || any(open)); i++) {
+        open = (Mask){0};
+        for (int k = 0; k < systems; k++)
+            if (any(root[k].open)) {
+                improve(root + k, gain, theta, steepest);
+                open |= root[k].open;
+            }
+    }
+    return open;
+}
 
-    for (int i = 0; i < MAX_ITERATIONS; i++) {
-        double root = sqrt(rho), taylor = m->r * root;
-        double work = 0, work_rho = 0, slip = 0, slip_rho = 0;
+/* Returns the lanes that have no solution. `tangent` has the last four arrays of a Solution. */
+static Mask update_batch(Batch *m, int systems, double q0, double dt, double weight,
+                         const Lanes *trial, Lanes *tau, Lanes tangent[4][systems])
+{
+    Root root[systems];
+    Lanes p[systems], p_tau[systems], p_rho[systems];
+    Lanes now = exps(-1 / m->chi_base), steady = exps(-1 / m->chi_0);
+    Lanes low = lesser(m->rho_base, lesser(now, steady));
+    Lanes high = greater(m->rho_base, greater(now, steady));
+    Lanes heat = m->K_chi / m->chi_0, per_r = dt / m->r;
+    Lanes rho = lesser(greater(m->rho, low), high), chi_work, by_rho, by_work, by_slip;
+    Mask failed = {0};
+    for (int k = 0; k < systems; k++) {
+        failed |= ~is_finite(trial[k]);
+        root[k] = (Root){0};
+    }
+    Mask open = ~failed;
+    chi_work = by_rho = by_work = by_slip = every(1);
+
+    for (int i = 0; i < MAX_ITERATIONS && any(open); i++) {
+        Lanes size = roots(rho), taylor = m->r * size, per_taylor = 1 / taylor;
         for (int k = 0; k < systems; k++) {
-            double rate, slope, sign = copysign(1, trial[k]);
-            double s = scaled_stress(fabs(trial[k]) / taylor, gain, m->theta,
-                                     fabs(tau[k]) / taylor, &rate, &slope);
-            tau[k] = sign * s * taylor;
-            p[k] = sign * dt * root * rate;
-            p_tau[k] = dt * slope / m->r;
-            double p_rho = (p[k] - p_tau[k] * tau[k]) / (2 * rho * (1 + weight * p_tau[k]));
+            root[k].trial = root[k].high = magnitude(trial[k]) * per_taylor;
+            root[k].s = lesser(root[k].trial, magnitude(tau[k]) * per_taylor);
+            root[k].low = every(0);
+            root[k].open = open;
+        }
+        failed |= find_roots(systems, root, weight * per_r, m->theta);
+
+        Lanes work = {0}, work_rho = {0}, slip = {0}, slip_rho = {0};
+        for (int k = 0; k < systems; k++) {
+            Lanes sign = sign_of(trial[k]);
+            tau[k] = pick(open, sign * root[k].s * taylor, tau[k]);
+            p[k] = sign * dt * size * root[k].rate;
+            p_tau[k] = per_r * root[k].slope;
+            p_rho[k] = (p[k] - p_tau[k] * tau[k]) / (2 * rho * (1 + weight * p_tau[k]));
             work += tau[k] * p[k];
-            work_rho += (tau[k] - weight * p[k]) * p_rho;
+            work_rho += (tau[k] - weight * p[k]) * p_rho[k];
             slip += sign * p[k];
-            slip_rho += sign * p_rho;
+            slip_rho += sign * p_rho[k];
         }
-        double heat = m->K_chi / m->chi_0;
-        double chi = (chi_base + m->K_chi * work) / (1 + heat * work);
-        double chi_work = heat * (m->chi_0 - chi) / (1 + heat * work);
-        double barrier = log(root / q0), nu = -log(m->theta * barrier);
-        double yield = m->K_rho / (nu * nu), crowding = exp(1 / chi), room = 1 - rho * crowding;
-        double stored = work * yield + m->storage * slip;
-        double excess = rho - rho_base - stored * room;
-        double excess_rho = 1 + stored * crowding - work * yield * room / (nu * barrier * rho);
-        double excess_work = -yield * room - stored * rho * crowding * chi_work / (chi * chi);
-        double excess_slip = -m->storage * room;
-        double next = rho - excess / (excess_rho + excess_work * work_rho + excess_slip * slip_rho);
-        if (!isfinite(excess) || !(chi > 0))
-            return 1;
-        if (fabs(next - rho) > 1e-13 * rho && high - low > 1e-14 * high) {
-            if (excess > 0)
-                high = rho;
-            else
-                low = rho;
-            rho = next >= low && next <= high ? next : sqrt(low * high);
-            continue;
-        }
+        Lanes cooling = 1 / (1 + heat * work), chi = (m->chi_base + m->K_chi * work) * cooling;
+        Lanes barrier = logs(size / q0), nu = -logs(m->theta * barrier), per_chi = 1 / chi;
+        Lanes yield = m->K_rho / (nu * nu), crowding = exps(per_chi), room = 1 - rho * crowding;
+        Lanes stored = work * yield + m->storage * slip;
+        Lanes excess = rho - m->rho_base - stored * room;
+        /* The slopes of chi, and of that excess. */
+        chi_work = pick(open, heat * (m->chi_0 - chi) * cooling, chi_work);
+        Lanes crowded = stored * rho * crowding * chi_work * per_chi * per_chi;
+        Lanes slowed = work * yield * room / (nu * barrier * rho);
+        by_rho = pick(open, 1 + stored * crowding - slowed, by_rho);
+        by_work = pick(open, -yield * room - crowded, by_work);
+        by_slip = pick(open, -m->storage * room, by_slip);
+        Lanes step = -excess / (by_rho + by_work * work_rho + by_slip * slip_rho);
+        failed |= open & ~(is_finite(excess) & (chi > 0));
+        open &= ~failed;
 
-        double work_at_fixed_p = 0; /* its slope with respect to rho */
-        for (int k = 0; k < systems; k++) {
-            out.viscous[k] = 1 / fmax(p_tau[k], 1 / RIGID);
-            out.tau_rho[k] = (tau[k] - p[k] * out.viscous[k]) / (2 * rho);
-            work_at_fixed_p += p[k] * out.tau_rho[k];
-        }
-        for (int k = 0; k < systems; k++) {
-            double work_p = tau[k] + p[k] * out.viscous[k];
-            out.rho_slope[k] = -(excess_work * work_p + excess_slip * copysign(1, trial[k])) /
-                               (excess_rho + excess_work * work_at_fixed_p);
-            out.chi_slope[k] = chi_work * (work_p + work_at_fixed_p * out.rho_slope[k]);
-        }
-        *out.rho = rho;
-        *out.chi = chi;
-        return 0;
+        Mask small = magnitude(step) <= LAST_IN_RHO * rho, found = small | (high - low <= 1e-14 * high);
+        high = pick(excess > 0, rho, high);
+        low = pick(excess > 0, low, rho);
+        /* Long steps could go from one end of the bracket to the other for ever. */
+        Mask inside = (rho + step >= low) & (rho + step <= high) &
+                      (magnitude(step) <= (i < 5 ? 1 : 0.5) * (high - low));
+        step = pick(small | inside, step, pick(found, every(0), roots(low * high) - rho));
+        for (int k = 0; k < systems; k++)
+            tau[k] = pick(open, tau[k] - weight * p_rho[k] * step, tau[k]);
+        m->chi = pick(open, chi + chi_work * work_rho * step, m->chi);
+        m->rho = pick(open, rho + step, m->rho);
+        open &= ~found;
+        rho = pick(open, m->rho, rho);
     }
-    return 1;
+    if (any(failed | open))
+        return failed | open;
+
+    Lanes *viscous = tangent[0], *tau_rho = tangent[1], half = 0.5 / rho;
+    Lanes work_at_fixed_p = {0}; /* its slope with respect to rho */
+    for (int k = 0; k < systems; k++) {
+        viscous[k] = 1 / greater(p_tau[k], every(1 / RIGID));
+        tau_rho[k] = (tau[k] - p[k] * viscous[k]) * half;
+        work_at_fixed_p += p[k] * tau_rho[k];
+    }
+    Lanes share = -1 / (by_rho + by_work * work_at_fixed_p);
+    for (int k = 0; k < systems; k++) {
+        Lanes work_p = tau[k] + p[k] * viscous[k];
+        tangent[2][k] = (by_work * work_p + by_slip * sign_of(trial[k])) * share;
+        tangent[3][k] = chi_work * (work_p + work_at_fixed_p * tangent[2][k]);
+    }
+    return failed;
 }
 
-/* Returns the number of nodes with no solution. */
+/* Returns 1 if some node has no solution. */
 int update_nodes(long nodes, int systems, const Material *of_grains, const int *grain, double q0,
                  double dt, double weight, const double *trial, const double *rho_base,
                  const double *chi_base, const Solution *out)
 {
-    int failures = 0;
-    for (long i = 0, j = 0; i < nodes; i++, j += systems) {
-        Solution here = {out->tau + j,     out->rho + i,       out->chi + i,      out->viscous + j,
-                         out->tau_rho + j, out->rho_slope + j, out->chi_slope + j};
-        failures += update_node(of_grains + grain[i], systems, q0, dt, weight, trial + j,
-                                rho_base[i], chi_base[i], here);
+    double *slopes[4] = {out->viscous, out->tau_rho, out->rho_slope, out->chi_slope};
+    Lanes trials[systems], tau[systems], tangent[4][systems];
+    Batch batch = {0};
+    for (long first = 0; first < nodes; first += LANES) {
+        EACH(l) {
+            long i = first + l < nodes ? first + l : first; /* spare lanes repeat a node */
+            const Material *m = of_grains + grain[i];
+            batch.r[l] = m->r, batch.theta[l] = m->theta, batch.storage[l] = m->storage;
+            batch.K_chi[l] = m->K_chi, batch.K_rho[l] = m->K_rho, batch.chi_0[l] = m->chi_0;
+            batch.rho_base[l] = rho_base[i], batch.chi_base[l] = chi_base[i];
+            batch.rho[l] = out->rho[i];
+            for (int k = 0; k < systems; k++)
+                trials[k][l] = trial[i * systems + k], tau[k][l] = out->tau[i * systems + k];
+        }
+        if (any(update_batch(&batch, systems, q0, dt, weight, trials, tau, tangent)))
+            return 1;
+        for (long l = 0, i = first; l < LANES && i < nodes; l++, i++) {
+            out->rho[i] = batch.rho[l], out->chi[i] = batch.chi[l];
+            for (int k = 0; k < systems; k++) {
+                out->tau[i * systems + k] = tau[k][l];
+                for (int j = 0; j < 4; j++)
+                    slopes[j][i * systems + k] = tangent[j][k][l];
+            }
+        }
     }
-    return failures;
+    return 0;
 }

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import ufl
+from ufl.classes import Zero
 
 from tdt_fem.physics import lengths
 from tdt_fem.physics.defect_energy import DefectEnergy
@@ -106,6 +107,8 @@ class BoundaryLaw(ABC):
     def gauge_factor(self, point: BoundaryPoint, side: Side) -> Any:
         """f, with 1/ℓ = 2 |cos φ| √((1 − κ) ρs) as it is between layers."""
         p = point.parameters
+        if isinstance(p.gauge, Zero):
+            return 1.0
         cos_squared = ufl.max_value(1 - side.incidence**2, 1e-30)
         inverse_width = 2 * ufl.sqrt(cos_squared * (1 - lengths.kappa(p.poisson)) * side.rho_s)
         return ufl.conditional(

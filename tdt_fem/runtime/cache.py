@@ -29,9 +29,10 @@ def cache_folder() -> Path:
 
 def is_cached(key: str) -> bool:
     """Scratch file systems purge old files one by one, so every file is looked for."""
+    entry = _entry(key)
     try:
-        listed = (_entry(key) / _CONTENTS).read_text(encoding="utf-8").split()
-        return bool(listed) and set(listed) <= set(os.listdir(_entry(key)))
+        listed = (entry / _CONTENTS).read_text(encoding="utf-8").split()
+        return bool(listed) and set(listed) <= set(os.listdir(entry))
     except OSError:
         return False
 

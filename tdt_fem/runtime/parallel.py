@@ -17,6 +17,10 @@ from tdt_fem.runtime.errors import SetupError, TdtError
 PATIENCE = 5.0  # seconds that a failed rank waits for the others to fail too
 
 
+def everywhere(comm: MPI.Comm, holds: bool) -> bool:
+    return holds if comm.size == 1 else bool(comm.allreduce(holds, op=MPI.LAND))
+
+
 def together[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
     """Run a rank-local action. If it fails on any rank, all ranks raise that rank's error."""
     failure: Exception | None = None
@@ -27,7 +31,7 @@ def together[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
     except OSError as error:
         where = f" ({error.filename})" if error.filename else ""
         failure = SetupError(f"A file operation failed: {error.strerror or error}{where}.")
-    if comm.allreduce(failure is not None, op=MPI.LOR):
+    if not everywhere(comm, failure is None):
         raise next(error for error in comm.allgather(failure) if error is not None)
     return result
 

@@ -11,13 +11,16 @@ from petsc4py import PETSc
 from tdt_fem.runtime.arrays import Floats
 from tdt_fem.runtime.errors import SolverError
 from tdt_fem.runtime.parallel import reduce
-from tdt_fem.solver.blocks import AssembledBlocks, FactoredBlocks, shell
+from tdt_fem.solver.blocks import AssembledBlocks
 from tdt_fem.solver.columns import ColumnSmoother
 from tdt_fem.solver.equations import Equations
+from tdt_fem.solver.factored_blocks import FactoredBlocks
 from tdt_fem.solver.linear import takes_factored_blocks
 from tdt_fem.solver.options import SolverOptions
+from tdt_fem.solver.shells import shell
 
 FORCING = 0.05  # how far an iterative linear solve reduces the residual
+ENOUGH = 0.7  # of Newton's tolerance, below which it need not go
 MOST_WORKSPACE = 1000  # percent above MUMPS's own estimate
 _WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)  # MUMPS's errors that a larger ICNTL(14) cures
 _NO_MEMORY = (-5, -7, -13, -19)
@@ -43,24 +46,21 @@ class Condensation:
 
     def __init__(self, equations: Equations, options: SolverOptions, tolerance: float) -> None:
         self.equations, self.options, self.tolerance = equations, options, tolerance
-        self.blocks = (
+        self.blocks: Any = (
             FactoredBlocks if takes_factored_blocks(options.values) else AssembledBlocks
         )(equations)
         size = equations.condensed.stop
         self.right, self.solution = (
             PETSc.Vec().createMPI((size, None), comm=equations.comm) for _ in range(2)
         )
-        self.operator = shell(equations.comm, size, size, self._multiply)  # with the means
+        self.operator = shell(equations.comm, size, size, self.blocks.multiply)
         self.merged: Any = None  # the blocks as one matrix, for all but a field split
         self._responses: Floats | None = None  # to the forces of each mean
+        self.strictness = 1.0  # scales the residual that an iterative solve may leave
         self.iterations, self.fault, self._has_failed = 0, "", False
         self.starved: dict[str, tuple[int, int]] = {}  # by prefix: MUMPS's error and its ICNTL(14)
         self._columns: ColumnSmoother | None = None
         self._create()
-
-    def _multiply(self, x: Any, y: Any) -> None:
-        self.blocks.matrix.mult(x, y)
-        y.array[:] += self.equations.elasticity.through_means(x.array_r)
 
     def _create(self) -> None:
         equations, matrix = self.equations, self.blocks.matrix
@@ -70,14 +70,15 @@ class Condensation:
         self.split = self.ksp.getPC().getType() == "fieldsplit"
         if self.split:
             rows = matrix.getNestISs()[0]
-            self.ksp.setOperators(
-                self.operator if len(equations.elasticity.columns) else matrix, matrix
-            )
+            self.ksp.setOperators(self.operator, matrix)
             self.ksp.getPC().setFieldSplitIS(("slip", rows[0]), ("u", rows[1]))
             self.ksp.setUp()
             slip, field = (part.getPC() for part in self.ksp.getPC().getFieldSplitSubKSP())
             if isinstance(self.blocks, FactoredBlocks):
                 slip.setPythonContext(self.blocks)
+            if field.getType() in ("gamg", "mg"):
+                elasticity, solver = equations.elasticity, self.ksp.getPC().getFieldSplitSubKSP()[1]
+                solver.setOperators(elasticity.quick_field, elasticity.field_field)
             if field.getType() == "gamg":
                 self._add_rigid_motions()
                 if equations.model.domain.has_columns:
@@ -110,7 +111,7 @@ class Condensation:
             self._columns = self._columns or ColumnSmoother(self.equations.model, matrix)
             smoother.reset()
             smoother.setPC(PETSc.PC().createPython(self._columns, self.equations.comm))
-            smoother.setOperators(matrix)
+            smoother.setOperators(self.equations.elasticity.quick_field, matrix)
 
     def _add_linear_displacements(self, pc: Any) -> None:
         """The coarse level of the two-level method."""
@@ -128,8 +129,10 @@ class Condensation:
             by_cells.getSizes(), csr=(starts, columns[kept], values), comm=equations.comm
         )
         pc.setMGInterpolation(1, interpolation)
-        by_cells.destroy()
-        interpolation.destroy()
+        coarse = equations.elasticity.field_field.ptap(interpolation)
+        pc.getMGCoarseSolve().setOperators(coarse)
+        for matrix in (by_cells, interpolation, coarse):
+            matrix.destroy()
 
     def update(self) -> None:
         self.blocks.update()
@@ -141,21 +144,23 @@ class Condensation:
     def apply(self, pc: Any, rows: Any, change: Any) -> None:
         first, right = self.equations.condense(rows.array_r, self._product)
         self._has_failed = False
-        solution = self._solve(right, max(FORCING * rows.norm(), 0.3 * self.tolerance))
+        allowed = max(FORCING * rows.norm(), ENOUGH * self.tolerance)
+        solution = self._solve(right, self.strictness * allowed)
         if not self.split:
             solution = self._with_means(solution)
         change.array[:] = np.nan if self._has_failed else first + self.equations.expand(solution)
 
     def _product(self, x: Floats) -> Floats:
         self.right.array[:] = x
-        self._multiply(self.right, self.solution)
+        self.blocks.multiply(self.right, self.solution)
         return self.solution.array_r
 
     def _solve(self, right: Floats, tolerance: float) -> Floats:
         if not self._has_failed:
             self.right.array[:] = right
             self.ksp.setTolerances(rtol=1e-12, atol=tolerance)
-            self.ksp.solve(self.right, self.solution)
+            with np.errstate(invalid="ignore"):  # PETSc fills a failed part's result with inf
+                self.ksp.solve(self.right, self.solution)
             self.iterations += self.ksp.getIterationNumber() * (tolerance > 0)
             if (reason := self.ksp.getConvergedReason()) < 0:
                 self.fault = f"the linear solver stopped with {reason_name(PETSc.KSP, reason)}"
@@ -165,12 +170,11 @@ class Condensation:
 
     def _with_means(self, solution: Floats) -> Floats:
         """Woodbury's formula: the means would fill the matrix, so it is factorised without them."""
-        elasticity = self.equations.elasticity
-        columns, compliance = elasticity.columns, elasticity.compliance
+        columns, compliance = self.blocks.columns, self.blocks.compliance
         if not len(columns):
             return solution
         if self._responses is None:
-            self._responses = np.array([self._solve(column, 0.0) for column in columns])
+            self._responses = np.array([self._solve(c, 0.0) for c in columns])
         products = reduce(self.equations.comm, np.vstack([self._responses, solution]) @ columns.T)
         capacitance = np.eye(len(columns)) - compliance @ products[:-1].T
         try:

@@ -14,14 +14,14 @@ Rows are scaled so that the residual's norm, over the root of the volume, is a s
 """
 
 from collections.abc import Callable
-
-from mpi4py import MPI
+from functools import cached_property
 
 import numpy as np
 
 from tdt_fem.forms.model import Model, assign
 from tdt_fem.physics.kinetics import saturation_density_slope
 from tdt_fem.runtime.arrays import Floats
+from tdt_fem.runtime.parallel import everywhere
 from tdt_fem.solver.elasticity import Elasticity
 from tdt_fem.solver.gradient_terms import GradientTerms
 from tdt_fem.solver.nodes import NodalKinetics
@@ -32,14 +32,14 @@ LOCAL_WEIGHT = 1.5
 
 
 class Equations:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, needs_entries: bool) -> None:
         self.model, self.comm, domain = model, model.comm, model.domain
         self.local = model.case.material.kinetics == "local"
         self.kinetics = NodalKinetics(self.comm, model.of_grains, domain.node_grains, model.systems)
         self.shape = (domain.nodes, model.systems)
         self.masses = np.repeat(model.masses, model.systems)
         self._root_masses = np.sqrt(self.masses)
-        self.gradient_terms = GradientTerms(model)
+        self.gradient_terms = GradientTerms(model, needs_entries)
         self.elasticity = Elasticity(model, self.gradient_terms.diagonal() + self.masses)
         self.scale = self.elasticity.scale
         count, total = self.masses.size, self.scale.size
@@ -65,16 +65,23 @@ class Equations:
         )
         self._bases = step.base("rho"), step.base("chi")
         self._slip_base = step.base("slip").ravel()
-        self.kinetics.tau_i[:], self.kinetics.rho[:] = old["tau_i"], old["rho"]
+        self.kinetics.tau_i[:], self.kinetics.rho[:] = (
+            old["tau_i"],
+            step.extrapolate("rho"),
+        )  # guesses
         self.fault = None
         if not self.local:
-            cos_2phi = 2 * model.crystals.schmid @ model.mechanics.imposed
-            strain = step.end.direction * step.span * cos_2phi[model.domain.node_grains]
+            strain = step.end.direction * step.span * self._cos_2phi
             self._solve_nodes(step.base("tau_i") + strain, weight=1.0)
+
+    @cached_property
+    def _cos_2phi(self) -> Floats:
+        model = self.model
+        return 2 * (model.crystals.schmid @ model.mechanics.imposed)[model.domain.node_grains]
 
     def _solve_nodes(self, trial: Floats, weight: float) -> None:
         solved = self.kinetics.solve(trial, self._bases, self._rate, self._dt, weight)
-        if not self.comm.allreduce(solved, op=MPI.LAND):
+        if not everywhere(self.comm, solved):
             self.fault = "the kinetics have no solution at some node"
         self.model.set_chi(self.kinetics.chi)
 
@@ -83,6 +90,7 @@ class Equations:
         assign(self.model.slip, x[self.slip])
         if self.local:
             trial = x[self.tau_i] + LOCAL_WEIGHT * (x[self.slip] - self._slip_base)
+            self.kinetics.tau_i[:] = x[self.tau_i].reshape(self.shape)  # as a guess
             self._solve_nodes(trial.reshape(self.shape), LOCAL_WEIGHT)
 
     def residual(self, x: Floats) -> Floats:
@@ -91,9 +99,12 @@ class Equations:
         return self._rows(x, self._gamma, self.gradient_terms.forces(), misfit)
 
     def _rows(self, x: Floats, gamma: float, gradient_forces: Floats, misfit: Floats) -> Floats:
-        elastic = self.elasticity.forces(x[self.condensed] / self.scale, gamma)
-        rows = np.concatenate([elastic, self._root_masses * misfit])
-        rows[self.slip] += self.scale[self.slip] * (gradient_forces + self.masses * x[self.tau_i])
+        rows, field = np.empty(self.size), x[self.kinematic] / self.scale[self.kinematic]
+        on_slip = rows[self.slip]
+        rows[self.kinematic] = self.elasticity.forces(x[self.slip], field, gamma, on_slip)
+        on_slip += gradient_forces + self.masses * x[self.tau_i]
+        on_slip *= self.elasticity.slip_scale
+        rows[self.tau_i] = self._root_masses * misfit
         return rows
 
     def without_reversals(self, x: Floats, change: Floats) -> Floats:

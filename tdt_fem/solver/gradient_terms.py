@@ -1,6 +1,6 @@
 """The terms of the microforce balance that hold a gradient: their forces and their derivatives."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,25 +13,37 @@ from tdt_fem.runtime.arrays import Floats, Ints
 
 
 class GradientTerms:
-    """All are taken at the model's present fields."""
+    """All are taken at the model's present fields.
 
-    def __init__(self, model: Model) -> None:
+    Unless a matrix `needs_entries`, `cells` takes the cells' term where it can, and has none.
+    """
+
+    def __init__(self, model: Model, needs_entries: bool) -> None:
         self.model, form = model, model.slip_form
+        is_linear = model.case.material.defect_energy == "quadratic" and not needs_entries
+        self.cells = model.linear_cells if is_linear else None
+        self._terms = model.terms[1:] if self.cells else model.terms
+        self.has_entries = bool(self._terms)
         self._work = la.vector(model.domain.node_map, model.systems)
         self._forces = [
-            on.vector(term, field_of(self._work, on.entities)) for on, term in model.terms
+            on.vector(term, field_of(self._work, on.entities)) for on, term in self._terms
         ]
 
-        unknowns = [on.entities.unknowns() for on, _ in model.terms]
+        unknowns = [on.entities.unknowns() for on, _ in self._terms]
         shapes = [(*local.shape[:2], local.shape[2] ** 2) for local in unknowns]
-        self._ends = np.cumsum([np.prod(shape) for shape in shapes])
-        self._entries = np.zeros(self._ends[-1])
-        parts = np.split(self._entries, self._ends[:-1])
+        ends = np.cumsum([0, *map(np.prod, shapes)])
+        self._entries = np.zeros(ends[-1])
+        parts = np.split(self._entries, ends)[1:-1]
         self._tensors = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
         self._jacobians = [
             on.tensors(ufl.derivative(term, form.slip, form.trial), tensors)
-            for (on, term), tensors in zip(model.terms, self._tensors, strict=True)
+            for (on, term), tensors in zip(self._terms, self._tensors, strict=True)
         ]
+        if cells := self.cells:
+            self._forces += [
+                partial(cells, "weigh", model.rho_s.array),
+                partial(cells, "add_forces", model.slip.array, self._work.array),
+            ]
 
     def _summed(self, actions: list[Any]) -> Floats:
         self._work.array[:] = 0
@@ -53,7 +65,7 @@ class GradientTerms:
             np.arange(len(self._work.array) // systems, dtype=np.int32)
         )
         number = (nodes[:, None] * systems + np.arange(systems)).astype(PETSc.IntType).ravel()
-        parts = [number[on.entities.unknowns()] for on, _ in self.model.terms]
+        parts = [number[on.entities.unknowns()] for on, _ in self._terms]
         rows = np.concatenate([part.repeat(part.shape[2], axis=2).ravel() for part in parts])
         return rows, np.concatenate([np.tile(part, part.shape[2]).ravel() for part in parts])
 
@@ -66,7 +78,10 @@ class GradientTerms:
     def diagonal(self) -> Floats:
         self.entries()
         self._work.array[:] = 0
-        for (on, _), tensors in zip(self.model.terms, self._tensors, strict=True):
+        if self.cells:
+            self.cells("weigh", self.model.rho_s.array)
+            self.cells("linearise", None, self._work.array)
+        for (on, _), tensors in zip(self._terms, self._tensors, strict=True):
             unknowns = on.entities.unknowns()
             size = unknowns.shape[2]
             # Two cells of a grain never share an unknown and a facet term, so this is all of it.

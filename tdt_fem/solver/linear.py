@@ -1,9 +1,18 @@
 """PETSc configurations for the Jacobian with τi eliminated, whose fields are slip and u."""
 
+import math
 from typing import Any
 
+from mpi4py import MPI
+
+from petsc4py import PETSc
+
 from tdt_fem.case.case import Case
+from tdt_fem.forms.model import Model
+from tdt_fem.geometry.sizing import boundary_layer_width
 from tdt_fem.physics.laws import HAVE_POTENTIALS
+from tdt_fem.runtime.parallel import reduce
+from tdt_fem.solver.options import SolverOptions
 
 Options = dict[str, Any]
 
@@ -22,11 +31,16 @@ _FIELD_SPLIT: Options = {
     "fieldsplit_u_ksp_type": "preonly",
     "fieldsplit_u_ksp_reuse_preconditioner": True,
 }
-# For the slip block, which is close to a mass matrix. Unlike an incomplete factor, this is the
-# same on any number of ranks.
-_JACOBI: Options = {"ksp_rtol": 0.03, "ksp_max_it": 500, "pc_type": "jacobi"}
+# For the slip block: each node's own block, from `FactoredBlocks`. Unlike an incomplete factor,
+# this is the same on any number of ranks.
+_JACOBI: Options = {"ksp_rtol": 0.03, "ksp_max_it": 500, "pc_type": "python"}
 _UNSYMMETRIC: Options = {"ksp_type": "bcgs"}
 _MULTIGRID: Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02}
+# Nodal strains couple each point to its neighbours' neighbours, and smoothed aggregates would then
+# cost more than they gain.
+_PLAIN_AGGREGATES: Options = {"pc_gamg_agg_nsmooths": 0}
+# FGMRES needs no symmetry, and smoothing only on the way up saves the product for a residual.
+_ONE_SIDED: Options = {"pc_mg_type": "kaskade", "mg_levels_ksp_max_it": 3}
 
 
 def _prefixed(prefix: str, options: Options) -> Options:
@@ -35,12 +49,11 @@ def _prefixed(prefix: str, options: Options) -> Options:
 
 # Linear displacements, factorised once, correct a smoother on the quadratic ones. Scaling by the
 # rows' sums bounds the spectrum by 1 on any mesh, so no estimate depends on the ranks.
-_TWO_LEVEL: Options = {
+_TWO_LEVEL: Options = _ONE_SIDED | {
     "pc_type": "mg",
     "pc_mg_levels": 2,
-    "pc_mg_galerkin": "both",
+    "pc_mg_galerkin": "none",  # `Condensation` gives the coarse matrix
     "mg_levels_ksp_type": "chebyshev",
-    "mg_levels_ksp_max_it": 2,
     "mg_levels_ksp_chebyshev_eigenvalues": "0.1,1",
     "mg_levels_pc_type": "jacobi",
     "mg_levels_pc_jacobi_type": "rowl1",
@@ -53,27 +66,63 @@ def _is_symmetric(case: Case) -> bool:
     return case.material.defect_energy == "quadratic" and type(case.law) in HAVE_POTENTIALS
 
 
-def condensed_options(case: Case, ranks: int, has_thin_cells: bool) -> Options:
+def _nodes_are_apart(model: Model) -> bool:
+    """Whether every cell is so much wider than a pile-up that the gradient terms are slight."""
+    domain = model.domain
+    smallest = reduce(model.comm, domain.determinants.min(initial=math.inf), MPI.MIN)
+    is_wide = smallest ** (1 / domain.dim) > 2 * boundary_layer_width(model.case)
+    return bool(is_wide and domain.continuous and not model.case.law.piles_up)
+
+
+def _whole_factor(model: Model) -> Options:
+    """Its solves take half the run. CHOLMOD's are a third faster, but it works on one rank only."""
+    if model.comm.size == 1 and PETSc.Sys.hasExternalPackage("suitesparse"):
+        return _CHOLESKY | {"pc_factor_mat_solver_type": "cholmod"}
+    return _CHOLESKY
+
+
+def condensed_options(model: Model) -> Options:
+    case, has_thin_cells = model.case, model.domain.has_thin_cells
     symmetric, linear = _is_symmetric(case), case.solver.linear
     if linear == "direct":
-        factor = _BANDED if case.dim == ranks == 1 else _CHOLESKY if symmetric else _LU
+        factor = _BANDED if case.dim == model.comm.size == 1 else _CHOLESKY if symmetric else _LU
         return _prefixed("condensed_", {"ksp_type": "preonly"} | factor)
     slip = _JACOBI | ({"ksp_type": "cg", "ksp_norm_type": "natural"} if symmetric else _UNSYMMETRIC)
-    if case.is_lattice:
-        slip |= {"pc_type": "python"}
-    elif linear == "split" and not symmetric:  # near saturation, `log` is too stiff for Jacobi
-        slip = _LU | {"ksp_type": "preonly"}
+    if _nodes_are_apart(model):
+        slip = {"ksp_type": "preonly", "pc_type": "python"}
+    elif linear == "split" and not (symmetric or case.is_lattice):
+        slip = _LU | {"ksp_type": "preonly"}  # near saturation, `log` is too stiff for Jacobi
+    elif has_thin_cells:  # the outer iterations are many anyway, so this adds few
+        slip |= {"ksp_rtol": 0.1}
     field = _MULTIGRID
-    if case.dim == 3 and case.law.piles_up:  # smoothing the aggregates gains nothing on thin cells
-        field = field | {"pc_gamg_agg_nsmooths": 0}
+    if case.mechanics == "nodal strains":
+        field = field | _PLAIN_AGGREGATES | ({} if model.domain.has_columns else _ONE_SIDED)
     # A smoother needs cells of fair shape, and two levels need a quadratic element.
     if linear == "split":
-        field = _TWO_LEVEL if case.dim == 2 and not has_thin_cells else _CHOLESKY
+        field = _TWO_LEVEL if case.dim == 2 and not has_thin_cells else _whole_factor(model)
     options = _prefixed("fieldsplit_slip_", slip) | _prefixed("fieldsplit_u_", field)
     return _prefixed("condensed_", _FIELD_SPLIT | options)
 
 
 def takes_factored_blocks(options: Options) -> bool:
-    """Whether the solvers only multiply by the slip block. A user may ask for others."""
-    kinds = (options.get(f"condensed_{name}pc_type") for name in ("", "fieldsplit_slip_"))
-    return tuple(kinds) == ("fieldsplit", "python")
+    """Whether the solvers only multiply by the slip's blocks. A user may ask for others."""
+    names = "pc_type", "pc_fieldsplit_type", "fieldsplit_slip_pc_type"
+    kinds = [options.get(f"condensed_{name}") for name in names]
+    return kinds == ["fieldsplit", "multiplicative", "python"]
+
+
+def make_way(options: SolverOptions) -> None:
+    """Replace those of our defaults that do not go with the user's options."""
+    given = {name for names in options.given.values() for name in names}
+
+    def replace(name: str, ours: str, other: str) -> None:
+        name = f"condensed_fieldsplit_{name}"
+        if options.values.get(name) == ours and name not in given:
+            options.set(name, other)
+
+    if not takes_factored_blocks(options.values):
+        replace("slip_pc_type", "python", "jacobi")
+    if options.values.get("condensed_fieldsplit_u_ksp_type") != "preonly":
+        replace("u_pc_mg_type", "kaskade", "multiplicative")
+    if any("mumps" in name for name in given):
+        replace("u_pc_factor_mat_solver_type", "cholmod", "mumps")

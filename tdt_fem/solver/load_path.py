@@ -1,5 +1,6 @@
 """The load path, and the places on it at which a step must end exactly."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -32,7 +33,7 @@ class Place:
     @property
     def direction(self) -> float:
         """+1 or −1 on the way here, and 0 in a hold."""
-        return 0.0 if self.waited else float(np.sign(self.leg.end - self.leg.start))
+        return 0.0 if self.waited else math.copysign(1, self.leg.end - self.leg.start)
 
     @property
     def stretch(self) -> float:

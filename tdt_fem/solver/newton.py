@@ -13,13 +13,13 @@ from tdt_fem.forms.model import Model
 from tdt_fem.physics.laws import EVENTS, STILL
 from tdt_fem.runtime.arrays import Floats
 from tdt_fem.runtime.errors import InputError
-from tdt_fem.runtime.parallel import reduce
-from tdt_fem.solver.blocks import shell
+from tdt_fem.runtime.parallel import everywhere, reduce
 from tdt_fem.solver.condensation import FORCING, Condensation, reason_name
 from tdt_fem.solver.equations import Equations
 from tdt_fem.solver.failure import Abandoned, StepFailure
-from tdt_fem.solver.linear import condensed_options
+from tdt_fem.solver.linear import condensed_options, make_way, takes_factored_blocks
 from tdt_fem.solver.options import SolverOptions
+from tdt_fem.solver.shells import shell
 from tdt_fem.solver.state import State, Step
 
 BISECTIONS = 12
@@ -37,7 +37,6 @@ class Newton:
 
     def __init__(self, model: Model) -> None:
         self.model, self.comm = model, model.comm
-        self.equations = equations = Equations(model)
         self.iterations = 0  # over all steps, failed ones included
         settings = model.case.solver
         tolerance = settings.newton_tolerance * model.yield_stress * math.sqrt(model.volume)
@@ -51,9 +50,12 @@ class Newton:
             "snes_divergence_tolerance": 1e12,
             "snes_max_it": settings.max_iterations,
             **_outer_options(model),
-            **condensed_options(model.case, self.comm.size, model.domain.has_thin_cells),
+            **condensed_options(model),
         }
         self.options = SolverOptions(defaults, settings.petsc_options)
+        make_way(self.options)
+        needs_entries = not takes_factored_blocks(self.options.values)
+        self.equations = equations = Equations(model, needs_entries)
         self.should_stop: Callable[[], object] = lambda: False  # asked at each iteration
 
         self._x = PETSc.Vec().createMPI((equations.size, None), comm=self.comm)
@@ -130,7 +132,9 @@ class Newton:
         return True
 
     def _lowest_share(self, start: Floats, change: Floats) -> float:
-        """The share of `change` at which the forces stop working along it, else a half.
+        """The share of `change` at which the forces stop working along it.
+
+        If they never do, it is all where that lowers the residual, and else a half.
 
         Newton cycles by stepping over the narrow range in which a boundary sticks. The step's
         energy is least inside that range, so bisection on its slope finds it.
@@ -142,7 +146,11 @@ class Newton:
             return float(reduce(self.comm, direction @ rows[equations.condensed]))
 
         first = slope(self._rows.array_r)
-        if not first < 0 < slope(equations.residual(start + change)):
+        at_end = equations.residual(start + change)
+        last, norm = slope(at_end), math.sqrt(reduce(self.comm, at_end @ at_end))
+        if last <= 0 and norm < 0.8 * self._norms[-1]:
+            return 1.0
+        if not first < 0 < last:
             return 0.5
         low, high = 0.0, 1.0
         for _ in range(BISECTIONS):
@@ -165,6 +173,9 @@ class Newton:
         equations = self.equations
         equations.begin(step)
         self._x.array[:] = self._first_guess(step)
+        # The tolerances go by the yield stress. Far below it they would allow a large relative
+        # error, and the problem is linear, so that a closer solve is not wasted.
+        self.linear.strictness = min(max(step.end.distance / self.model.yield_stress, 0.01), 1) ** 2
         self.linear.fault, self._norms, self._abandoned = "", [], False
         try:
             self.snes.solve(None, self._x)
@@ -190,14 +201,14 @@ class Newton:
     def _state(self, step: Step, x: Floats) -> State:
         equations, old = self.equations, step.old
         arrays = self.model.boundary.sample()
-        if not self.comm.allreduce(all(np.isfinite(a).all() for a in arrays.values()), MPI.LAND):
+        if not everywhere(self.comm, bool(np.isfinite([*arrays.values()]).all())):
             raise StepFailure("the boundary law returned a value that is not finite")
         margins = self._largest({event: arrays.pop(event) for event in EVENTS})
         moved = {name: np.abs(arrays[name] - old[name]) > STILL for name in ("mean", "jump")}
         slip = x[equations.slip].reshape(equations.shape)
         first_moved = old["first_moved"].copy()
-        is_new = np.column_stack([pairs.any(axis=1) for pairs in moved.values()])
-        first_moved[is_new & (first_moved[:, :, 0] == 0)] = step.end.time, step.gamma
+        for of_mode, pairs in zip(first_moved.swapaxes(0, 1), moved.values(), strict=True):
+            of_mode[pairs.any(axis=1) & (of_mode[:, 0] == 0)] = step.end.time, step.gamma
         arrays |= {
             "activity": self.model.boundary.activity(moved),
             "first_moved": first_moved,
@@ -215,7 +226,7 @@ class Newton:
         return self._largest(self.model.boundary.sample())
 
     def _largest(self, arrays: dict[str, Floats]) -> dict[str, float]:
-        local = [arrays[event].max(initial=-1e300) for event in EVENTS]
+        local = np.maximum.reduce([arrays[event] for event in EVENTS], (1, 2), initial=-1e300)
         return dict(zip(EVENTS, reduce(self.comm, local, MPI.MAX).tolist(), strict=True))
 
     def close(self) -> None:

@@ -6,101 +6,149 @@ typedef struct {
     long count;
     int systems, rank;
     const int *grain;
-    const double *projection; /* (grains, systems, rank): the plastic strain of a unit slip */
-    const double *scale;      /* (nodes, systems): the slip of a unit unknown */
+    const double *mass;
+    const double *root;  /* (grains, rank, systems): the elastic block is mass root^T root */
+    const double *scale; /* (nodes, systems): the slip of a unit unknown */
+    /* The hardening is the mass times local (diag(viscous) + sym(tau_rho rho_slope^T)) + floor. */
+    const double *viscous, *tau_rho, *rho_slope;
+    double local, floor;
+    double *weights, *cores; /* of the inverses, (nodes, systems) and (nodes, rank, rank) */
 } Nodes;
 
-void project(const Nodes *n, const double *x, double *strain);
-void add_resolved(const Nodes *n, const double *stress, double *y);
-void add_crossed(const Nodes *n, const double *a, const double *b, const double *x, double *y);
-void invert_blocks(const Nodes *n, const double *of_grains, const double *weights,
-                   const double *diagonal, float *inverses);
-void multiply_blocks(const Nodes *n, const float *blocks, const double *x, double *y);
+void add_hardening(const Nodes *n, const double *slip, const double *forces, double *y);
+void add_blocks(const Nodes *n, const double *slip, const double *forces, double *y);
+void invert_blocks(const Nodes *n, const double *diagonal);
+void apply_inverses(const Nodes *n, const double *x, double *y);
 /* end interface */
 
-void project(const Nodes *n, const double *x, double *strain)
+#define INLINE static inline __attribute__((always_inline))
+
+/* The usual sizes become constants, so that the compiler unrolls and vectorises. */
+#define SIZED(body, ...)                                                                           \
+    (n->rank == 5 ? (n->systems == 12 ? body(n, 5, 12, __VA_ARGS__)                                \
+                                      : body(n, 5, n->systems, __VA_ARGS__))                       \
+                  : (n->systems == 3 ? body(n, 2, 3, __VA_ARGS__)                                  \
+                                     : body(n, 2, n->systems, __VA_ARGS__)))
+
+INLINE double dot(int size, const double *a, const double *b)
 {
-    for (long i = 0; i < n->count; i++, strain += n->rank) {
-        const double *p = n->projection + (long)n->grain[i] * n->systems * n->rank;
-        double sum[5] = {0};
-        for (long k = 0, j = i * n->systems; k < n->systems; k++, j++, p += n->rank)
-            for (int r = 0; r < 5 && r < n->rank; r++)
-                sum[r] += p[r] * n->scale[j] * x[j];
-        for (int r = 0; r < n->rank; r++)
-            strain[r] = sum[r];
-    }
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int k = 0; k < size; k++)
+        sum += a[k] * b[k];
+    return sum;
 }
 
-/* The transpose of project. */
-void add_resolved(const Nodes *n, const double *stress, double *y)
+/* Row k of root^T t. */
+INLINE double resolved(int rank, int systems, int k, const double *root, const double *t)
 {
-    for (long i = 0; i < n->count; i++, stress += n->rank) {
-        const double *p = n->projection + (long)n->grain[i] * n->systems * n->rank;
-        for (long k = 0, j = i * n->systems; k < n->systems; k++, j++, p += n->rank) {
-            double sum = 0;
-            for (int r = 0; r < 5 && r < n->rank; r++)
-                sum += p[r] * stress[r];
-            y[j] += n->scale[j] * sum;
+    double sum = 0;
+    for (int r = 0; r < rank; r++)
+        sum += root[r * systems + k] * t[r];
+    return sum;
+}
+
+INLINE void hardening(const Nodes *n, int rank, int systems, const double *slip,
+                      const double *forces, double *restrict y)
+{
+    for (long i = 0, j = 0; i < n->count; i++, j += systems) {
+        const double *a = n->tau_rho + j, *b = n->rho_slope + j;
+        double along_a = dot(systems, a, slip + j) / 2, along_b = dot(systems, b, slip + j) / 2;
+        double mass = n->local * n->mass[i], floor = n->floor * n->mass[i];
+        for (long k = 0; k < systems; k++) {
+            double stress = n->viscous[j + k] * slip[j + k] + a[k] * along_b + b[k] * along_a;
+            y[j + k] = n->scale[j + k] * (forces[j + k] + mass * stress + floor * slip[j + k]);
         }
     }
 }
 
-/* y += (a b^T + b a^T) x */
-void add_crossed(const Nodes *n, const double *a, const double *b, const double *x, double *y)
+/* y is the scale times the sum of `forces` and those of the hardening. */
+void add_hardening(const Nodes *n, const double *slip, const double *forces, double *y)
 {
-    for (long first = 0; first < n->count * n->systems; first += n->systems) {
-        double along_a = 0, along_b = 0;
-        for (long j = first; j < first + n->systems; j++) {
-            along_a += a[j] * x[j];
-            along_b += b[j] * x[j];
+    SIZED(hardening, slip, forces, y);
+}
+
+INLINE void blocks(const Nodes *n, int rank, int systems, const double *slip, const double *forces,
+                   double *restrict y)
+{
+    for (long i = 0, j = 0; i < n->count; i++, j += systems) {
+        const double *root = n->root + (long)n->grain[i] * rank * systems;
+        double t[5];
+        for (int r = 0; r < rank; r++)
+            t[r] = dot(systems, root + r * systems, slip + j);
+        for (long k = 0; k < systems; k++) {
+            double own = (n->local * n->viscous[j + k] + n->floor) * slip[j + k];
+            double stress = own + resolved(rank, systems, k, root, t);
+            y[j + k] = n->scale[j + k] * (forces[j + k] + n->mass[i] * stress);
         }
-        for (long j = first; j < first + n->systems; j++)
-            y[j] += a[j] * along_b + b[j] * along_a;
     }
 }
 
-/* Each block is its grain's times a weight, scaled on both sides, plus a diagonal. It is positive
- * definite, so Gauss and Jordan's method needs no pivoting. */
-void invert_blocks(const Nodes *n, const double *of_grains, const double *weights,
-                   const double *diagonal, float *inverses)
+/* The same for each node's block: the elastic one, and the diagonal part of the hardening. */
+void add_blocks(const Nodes *n, const double *slip, const double *forces, double *y)
 {
-    int size = n->systems;
-    double a[size][size], row[size];
-    for (long i = 0; i < n->count; i++, inverses += size * size) {
-        const double *block = of_grains + (long)n->grain[i] * size * size;
-        const double *scale = n->scale + i * size;
-        for (int k = 0; k < size; k++) {
-            for (int l = 0; l < size; l++)
-                a[k][l] = weights[i] * scale[k] * block[k * size + l] * scale[l];
-            a[k][k] += fabs(diagonal[i * size + k]);
+    SIZED(blocks, slip, forces, y);
+}
+
+INLINE void invert(const Nodes *n, int rank, int systems, const double *diagonal)
+{
+    for (long i = 0, j = 0; i < n->count; i++, j += systems) {
+        const double *root = n->root + (long)n->grain[i] * rank * systems;
+        double inverse[systems], row[systems], a[5][5];
+        for (int k = 0; k < systems; k++) {
+            double own = n->mass[i] * (n->local * n->viscous[j + k] + n->floor);
+            inverse[k] = 1 / fabs(own + diagonal[j + k]);
+            n->weights[j + k] = inverse[k] / n->scale[j + k];
         }
-        for (int pivot = 0; pivot < size; pivot++) {
-            double inverse = 1 / a[pivot][pivot];
+        for (int r = 0; r < rank; r++) {
+            for (int k = 0; k < systems; k++)
+                row[k] = root[r * systems + k] * inverse[k];
+            for (int s = 0; s <= r; s++)
+                a[r][s] = a[s][r] = dot(systems, row, root + s * systems) + (r == s) / n->mass[i];
+        }
+        for (int pivot = 0; pivot < rank; pivot++) { /* Gauss and Jordan; it is positive definite */
+            double share = 1 / a[pivot][pivot];
             a[pivot][pivot] = 1;
-            for (int l = 0; l < size; l++)
-                row[l] = a[pivot][l] * inverse;
-            for (int k = 0; k < size; k++) {
-                double factor = a[k][pivot];
-                a[k][pivot] = 0;
-                for (int l = 0; l < size; l++)
-                    a[k][l] = k == pivot ? row[l] : a[k][l] - factor * row[l];
+            for (int s = 0; s < rank; s++)
+                a[pivot][s] *= share;
+            for (int r = 0; r < rank; r++) {
+                double factor = r == pivot ? 0 : a[r][pivot];
+                a[r][pivot] -= factor;
+                for (int s = 0; s < rank; s++)
+                    a[r][s] -= factor * a[pivot][s];
             }
         }
-        for (int k = 0; k < size; k++)
-            for (int l = 0; l < size; l++)
-                inverses[k * size + l] = (a[k][l] + a[l][k]) / 2;
+        for (int r = 0; r < rank; r++)
+            for (int s = 0; s < rank; s++)
+                n->cores[(i * rank + r) * rank + s] = a[r][s];
     }
 }
 
-/* The blocks are symmetric. */
-void multiply_blocks(const Nodes *n, const float *blocks, const double *x, double *restrict y)
+/* Those blocks plus a diagonal, by Woodbury's formula, which leaves only rank by rank to invert. */
+void invert_blocks(const Nodes *n, const double *diagonal)
 {
-    int size = n->systems;
-    for (long i = 0; i < n->count; i++, x += size, y += size) {
-        for (int k = 0; k < size; k++)
-            y[k] = 0;
-        for (int l = 0; l < size; l++, blocks += size)
-            for (int k = 0; k < size; k++)
-                y[k] += blocks[k] * x[l];
+    SIZED(invert, diagonal);
+}
+
+INLINE void inverses(const Nodes *n, int rank, int systems, const double *x, double *restrict y)
+{
+    for (long i = 0, j = 0; i < n->count; i++, j += systems) {
+        const double *root = n->root + (long)n->grain[i] * rank * systems;
+        double t[5] = {0};
+        for (int k = 0; k < systems; k++)
+            y[j + k] = n->weights[j + k] * x[j + k];
+        for (int r = 0; r < rank; r++) {
+            double strain = dot(systems, root + r * systems, y + j);
+            for (int s = 0; s < rank; s++)
+                t[s] += n->cores[(i * rank + r) * rank + s] * strain;
+        }
+        for (int k = 0; k < systems; k++)
+            y[j + k] = y[j + k] / n->scale[j + k] -
+                       n->weights[j + k] * resolved(rank, systems, k, root, t);
     }
+}
+
+void apply_inverses(const Nodes *n, const double *x, double *y)
+{
+    SIZED(inverses, x, y);
 }

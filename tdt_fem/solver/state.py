@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from tdt_fem.runtime.arrays import Floats
 from tdt_fem.solver.load_path import Place
@@ -50,22 +49,29 @@ class Step:
         ratio = self.length / (self._clocks[-1] - self._clocks[-2]) if history[1:] else 0.0
         self._carry = ratio**2 / (1 + 2 * ratio)
         self.span = self.length * (1 + ratio) / (1 + 2 * ratio)
+        self._weights = {points: self._lagrange(self._clocks[-points:]) for points in (2, 3)}
 
     def carried[T: (float, Floats)](self, values: Sequence[T]) -> T:
         """The base of a quantity, from its values in the states of the history."""
         return values[-1] + self._carry * (values[-1] - values[max(len(values) - 2, 0)])
 
     def base(self, name: str) -> Floats:
-        return self.carried([state[name] for state in self.history])
+        return self.carried([state.arrays[name] for state in self.history])
 
     def extrapolate(self, name: str, points: int = 3) -> Floats:
         """The polynomial through the last `points` states, at the end of this step."""
-        clocks = self._clocks[-points:]
-        result: Any = 0.0
-        for own, state in zip(clocks, self.history[-points:], strict=True):
-            weight = math.prod((self.clock - at) / (own - at) for at in clocks if at != own)
-            result = result + weight * state.arrays[name]
+        *earlier, result = (state.arrays[name] for state in self.history[-points:])
+        *weights, last = self._weights[points]
+        result = last * result
+        for weight, values in zip(weights, earlier, strict=True):
+            result += weight * values
         return result
+
+    def _lagrange(self, clocks: list[float]) -> list[float]:
+        return [
+            math.prod([(self.clock - at) / (own - at) for at in clocks if at != own], start=1.0)
+            for own in clocks
+        ]
 
     def guess(self, name: str) -> Floats:
         """The linear extrapolation, or 0 where that would change the sign."""

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections import deque
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,8 @@ class Stepper:
         # Checkpoints of release 0.1.0 have none, since it had one rate for the whole path.
         self.progress.rate = self.progress.rate or self.stops[0].leg.rate
         self._failed_at: deque[float] = deque([-math.inf], maxlen=STALL)
+        self._in_bulk = self.model.masses / self.model.volume  # each node's share
+        self._on_boundary = self.model.boundary.weights / (self.model.boundary_size or 1.0)
         for event in self.progress.events:
             self.model.parameters[event] = 1.0
 
@@ -42,7 +45,8 @@ class Stepper:
 
     @property
     def next_stop(self) -> Place | None:
-        index = bisect_right(self.stops, False, key=lambda stop: stop.is_ahead_of(self.state))
+        state = self.state
+        index = bisect_right(self.stops, False, key=lambda stop: stop.is_ahead_of(state))
         return self.stops[index] if index < len(self.stops) else None
 
     def advance(self, stop: Place) -> tuple[Step, State]:
@@ -180,20 +184,17 @@ class Stepper:
         """The step's estimated error over the tolerance: the worst field's, in the mean square."""
         if len(step.history) == 1 or self._fixed_step:
             return 0.0
-        model, sums = self.model, []
-        for name in ("slip", "tau_i", "rho", "chi", "jump"):
-            if name == "jump":
-                weights = model.boundary.weights / (model.boundary_size or 1.0)
-            else:
-                weights = model.masses / model.volume
-            squares = ((state[name] - step.extrapolate(name)) ** 2, state[name] ** 2)
-            sums.append([(weights @ square).sum() for square in squares])
-        sums.append([(weights @ self._mistiming(step, state) ** 2).sum(), np.float64(0)])
-        errors, sizes = np.sqrt(reduce(model.comm, sums)).T
-        sizes += model.yield_stress * np.array([1, 1, 0, 0, 1, 1])
-        sizes[4:] += 0.1 * np.array([sizes[0], step.clock])
-        errors[:5] *= step.error_factor
-        return float((errors / sizes).max()) / self._tolerance
+        model, names = self.model, ("slip", "tau_i", "rho", "chi", "jump")
+        misses = [*(state[n] - step.extrapolate(n) for n in names), self._mistiming(step, state)]
+        weights = [*4 * [self._in_bulk], *2 * [self._on_boundary]]
+        squares = map(
+            _mean_square, [*weights, *weights[:5]], [*misses, *map(state.arrays.get, names)]
+        )
+        *errors, mistiming, slip, tau_i, rho, chi, jump = np.sqrt(reduce(model.comm, [*squares]))
+        least = model.yield_stress
+        sizes = slip + least, tau_i + least, rho, chi, jump + least + 0.1 * (slip + least)
+        worst = step.error_factor * max(e / size for e, size in zip(errors, sizes, strict=True))
+        return float(max(worst, mistiming / (least + 0.1 * step.clock))) / self._tolerance
 
     def _mistiming(self, step: Step, state: State) -> Floats:
         """The strain by which each jump may be early or late.
@@ -211,6 +212,10 @@ class Stepper:
 
     def _factor(self, error: float) -> float:
         return min(max(0.9 * max(error, 1e-9) ** (-1 / 3), 0.2), GROWTH)
+
+
+def _mean_square(weights: Floats, values: Any) -> float:
+    return float(np.vdot(values, values * (weights if values.ndim == 1 else weights[:, None])))
 
 
 def _rounded(length: float) -> float:

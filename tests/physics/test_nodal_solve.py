@@ -5,7 +5,7 @@ import pytest
 import references as exact
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from internals import nodal_kinetics
+from internals import nodal_kinetics, without_wide_vectors
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 
@@ -68,3 +68,23 @@ def test_the_root_does_not_depend_on_the_first_guess(step, guess):
 def test_a_trial_stress_that_is_not_finite_is_a_failure(trial):
     node = nodal_kinetics(1)
     assert not node.solve(np.array([[trial]]), (np.array([1e-4]), np.array([0.23])), 0.1, 1e-3, 1.0)
+
+
+@pytest.mark.parametrize("is_narrow", [False, True], ids=["this processor", "without AVX2"])
+def test_many_nodes_at_once_each_satisfy_the_rate_equations(is_narrow, monkeypatch):
+    """Nodes share vector registers. About one in 5,000 of these once made ρ cycle."""
+    if is_narrow:
+        without_wide_vectors(monkeypatch)
+    random, count = np.random.default_rng(5), 10_001
+    for dt in 10.0 ** np.arange(-8, 1):
+        trial, guess = 10 ** random.uniform(-9, -1.5, (2, count, 5))
+        trial *= random.choice([-1, 0, 1], trial.shape)
+        start, warmth = 10 ** random.uniform(-6, -1.5, count), random.uniform(0.18, 0.3, count)
+        nodes = nodal_kinetics(5, nodes=count)
+        nodes.tau_i[:] = guess
+        assert nodes.solve(trial, (start, warmth), 0.1, dt, 0.3)
+        tau, rho, chi = nodes.tau_i, nodes.rho, nodes.chi
+        slip = dt / 1e-12 * exact.plastic_rate(tau, rho[:, None])
+        np.testing.assert_allclose(tau + 0.3 * slip, trial, rtol=1e-9, atol=1e-18)
+        stored = exact.K_RHO * (tau * slip).sum(axis=1) / exact.nu(rho) ** 2
+        np.testing.assert_allclose(rho, start + stored * (1 - rho * np.exp(1 / chi)), rtol=1e-9)

@@ -130,7 +130,9 @@ def test_smoothing_keeps_each_grains_integral_and_the_jumps_between_grains(plane
     smooth, weights = section.nodal_means(raw), section.areas.repeat(3)
     assert np.bincount(grain, weights * smooth) == pytest.approx(np.bincount(grain, weights * raw))
     assert section.nodal_means(grain) == pytest.approx(grain)
-    assert len(np.unique(smooth)) < len(np.unique(raw)) / 2
+    nodes = np.column_stack([section.bulk.points, grain])
+    assert len(np.unique(np.column_stack([nodes, smooth]), axis=0)) == len(np.unique(nodes, axis=0))
+    assert len(np.unique(np.column_stack([nodes, raw]), axis=0)) > 2 * len(np.unique(nodes, axis=0))
     assert np.linalg.norm(np.diff(section.outline, axis=1), axis=2).sum() == pytest.approx(1.4)
 
 

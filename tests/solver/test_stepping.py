@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import references as exact
 from internals import fail_steps
-from support import assert_same_end, final, layers, run, save, solved
+from support import assert_same_end, final, layers, polycrystal, run, save, solved
 
 import tdt_fem
 from tdt_fem.solver.equations import Equations
@@ -122,3 +122,21 @@ def test_step_control_follows_a_jump_from_its_start():
     """The reference has 40,000 equal steps, and so owes nothing to step control."""
     case = layers("absorbing", [30, 60, 20, 75], ["1 um", "2 um", "0.5 um", "1.5 um"], [0.08])
     assert final(run(case))["tau_b"] == pytest.approx(-6.6225e-5, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"pc_fieldsplit_type": "schur", "pc_fieldsplit_schur_precondition": "selfp"}
+        | {"fieldsplit_u_pc_type": "lu"},
+        {"fieldsplit_u_ksp_type": "cg", "fieldsplit_u_ksp_rtol": 1e-6},
+        {"fieldsplit_slip_pc_type": "ilu"},
+        {"fieldsplit_u_pc_type": "gamg"},
+    ],
+    ids=["Schur", "conjugate gradients", "an incomplete factor", "algebraic multigrid"],
+)
+def test_a_users_own_field_split_gives_the_factorisations_answer(options):
+    case = polycrystal("hard", [0.002])
+    own = {"solver.petsc_options": {f"condensed_{name}": value for name, value in options.items()}}
+    expected = solved(case.updated({"solver.linear": "direct"}))
+    assert_same_end(run(case.updated(own)), expected, 1e-3)

@@ -12,21 +12,21 @@ def bulk_fields(now: Snapshot) -> Grid:
     model, domain, state, grains = now.model, now.domain, now.state, now.domain.grains
     micron, order = model.case.material.b * 1e6, [*map(tensors.COMPONENTS.index, VTK_ORDER)]
     fields = {
-        "slip": now.slip,
-        "tau_i": now.tau_i,
+        "slip": now.at_cells(state["slip"]),
+        "tau_i": now.at_cells(state["tau_i"]),
         "chi": now.at_cells(state["chi"]),
         "accumulated_slip": now.at_cells(state["accumulated_slip"].sum(axis=1)),
         "rho_r": now.at_cells(state["rho"]),
-        "rho_g": now.densities.sum(axis=2),
-        "stress": (now.stress / tensors.WEIGHTS)[..., order],
-        "tau": now.tau,
-        "tau_b": now.tau - now.tau_i,
+        "rho_g": now.rho_g,
+        "stress": now.by_cell((now.stress / tensors.WEIGHTS)[:, order]),
+        "tau": now.by_cell(now.tau),
+        "tau_b": now.by_cell(now.tau_b),
     }
     if (displacement := model.mechanics.displacements(state.gamma, now.means)) is not None:
         fields["displacement"] = displacement * micron
     by_grain = {"angle": grains.angles} if grains.euler is None else {"euler": grains.euler}
     by_grain = {"grain": grains.ids} | by_grain | ({"phase": model.phase} if grains.phases else {})
-    by_cell = {name: values[now.grains] for name, values in by_grain.items()}
+    by_cell = {name: values[now.cell_grains] for name, values in by_grain.items()}
     return Grid.of_cells((domain.node_positions() + domain.origin) * micron, fields, by_cell)
 
 

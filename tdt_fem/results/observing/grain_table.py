@@ -1,14 +1,19 @@
 """The columns of grains.csv."""
 
+from functools import partial
+
 import numpy as np
 
 from tdt_fem.physics import tensors
-from tdt_fem.results.observing.averages import AVERAGES, columns
+from tdt_fem.results.observing.averages import AVERAGES, Average, columns, filled
 from tdt_fem.results.observing.snapshot import Snapshot
 from tdt_fem.runtime.arrays import Floats, Table
-from tdt_fem.runtime.parallel import reduce
 
 EULER_COLUMNS = ("euler_1_deg", "euler_2_deg", "euler_3_deg")  # Bunge's φ1, Φ and φ2
+
+
+def _column(values: Floats, index: int, _: Snapshot) -> Floats:
+    return values[:, index]
 
 
 def grain_table(now: Snapshot) -> Table:
@@ -16,12 +21,8 @@ def grain_table(now: Snapshot) -> Table:
     material, count = model.case.material, len(grains.ids)
     micron, mpa = material.b * 1e6, material.mu / 1e6
 
-    def average(integrals: Floats, by_node: bool) -> Floats:
-        sums = np.bincount(domain.node_grains if by_node else now.grains, integrals, count)
-        return reduce(model.comm, sums) / model.grain_volumes
-
-    means = {name: average(one.integrals(now), one.by_node) for name, one in AVERAGES.items()}
-    leading, ending = columns(means, material)
+    means = {name: one.of_grains(now) for name, one in AVERAGES.items()}
+    leading, ending = (filled(part, means) for part in columns(material))
     table: Table = {"grain": grains.ids}
     if grains.euler is None:
         table["angle_deg"] = grains.angles
@@ -34,11 +35,11 @@ def grain_table(now: Snapshot) -> Table:
     imposed = model.mechanics.imposed
     factors = model.crystals.schmid @ imposed / (imposed @ imposed)
     table["schmid_factor"] = np.abs(factors).max(axis=1)
-    table["von_mises_MPa"] = average(now.integrals(tensors.von_mises(now.stress)), False) * mpa
+    table["von_mises_MPa"] = Average(lambda now: tensors.von_mises(now.stress)).of_grains(now) * mpa
     table["grain_size_um"] = model.grain_sizes * micron
     if grains.phases:
         table["phase"] = np.array(grains.phases)
     slip = now.state["slip"] if model.crystals.signs_matter else np.abs(now.state["slip"])
-    for index, values in enumerate(slip.T, start=1):
-        table[f"slip_{index}"] = average(model.masses * values, True)
+    for k in range(model.systems):
+        table[f"slip_{k + 1}"] = Average(partial(_column, slip, k), at="nodes").of_grains(now)
     return table

@@ -3,11 +3,10 @@
 from mpi4py import MPI
 
 import numpy as np
-import ufl
-from dolfinx import la
 
-from tdt_fem.forms.model import Model, assign, field_of
-from tdt_fem.results.observing.averages import AVERAGES, columns
+from tdt_fem.forms.model import Model
+from tdt_fem.results.observing.averages import AVERAGES, columns, filled
+from tdt_fem.results.observing.defects import DefectIntegrals
 from tdt_fem.results.observing.snapshot import Snapshot
 from tdt_fem.runtime.parallel import reduce
 from tdt_fem.solver.state import Step
@@ -17,43 +16,33 @@ _ENERGIES = ("work", "bulk_dissipation", "boundary_work", "saturation_work")
 
 class History:
     def __init__(self, model: Model) -> None:
-        self.model, domain, form = model, model.domain, model.slip_form
-        self._rho_s_change, change = la.vector(domain.node_map), ufl.Coefficient(domain.symbols())
-        model.cells.fields[change] = field_of(self._rho_s_change, model.cells.entities)
-        x = form.density(form.slip) / form.rho_s
-        stored, released = model.energy.energy(x), x * model.energy.slope(x)
-        test = ufl.TestFunction(domain.symbols(2, degree=0))
-        both = form.rho_s * stored * test[0] + (stored - released) * change * test[1]
-        self._defects = np.zeros((len(domain.cells), model.systems, 2))
-        self._integrate_defects = model.cells.tensors(both * domain.dx_nodes, self._defects)
+        self.model, self._defects = model, DefectIntegrals(model)
+        self._columns, self._mpa = columns(model.case.material), model.case.material.mu / 1e6
 
     def row(self, now: Snapshot, step: Step | None) -> dict[str, float]:
         """Of the state that `step` led to. It is kept in the state's totals."""
         model, state, weights = self.model, now.state, self.model.boundary.weights
-        local: dict[str, float] = {
-            name: average.integrals(now).sum() for name, average in AVERAGES.items()
-        }
+        local = {name: average.integral(now) for name, average in AVERAGES.items()}
         local |= self._energy_integrals(now, step)
-        sides = {name: np.sum(weights @ state[name]) for name in ("rho_g_plus", "rho_g_minus")}
-        sums = dict(
-            zip(local | sides, reduce(model.comm, [*(local | sides).values()]), strict=True)
-        )
+        sides = {name: weights.dot(state[name]).sum() for name in ("rho_g_plus", "rho_g_minus")}
+        both = local | sides
+        sums = dict(zip(both, reduce(model.comm, [*both.values()]).tolist(), strict=True))
         mean = {name: sums[name] / model.volume for name in local}
         largest = {
             "jump_max": state["jump"],
             "mean_slip_max": state["mean"],
-            "x_max": now.densities / now.rho_s,
+            "x_max": now.densities.max(axis=2, initial=0) / now.rho_s,
         }
         maxima = reduce(model.comm, [np.abs(a).max(initial=0) for a in largest.values()], MPI.MAX)
 
-        leading, ending = columns(mean, model.case.material)
+        leading, ending = (filled(part, mean) for part in self._columns)
         row = {"time": step.end.time if step else 0.0, "gamma": state.gamma}
         row |= leading | dict(zip(largest, maxima, strict=True))
         row |= {name: sums[name] / (model.boundary_size or 1.0) for name in sides}
         row |= {name: mean[name] for name in ("elastic_energy", "defect_energy")}
         row |= self._energies(mean, step) if step else dict.fromkeys(_ENERGIES, 0.0)
         row["nominal_stress"] = sums["driven_stress"] / model.domain.nominal_size
-        row["nominal_stress_MPa"] = row["nominal_stress"] * model.case.material.mu / 1e6
+        row["nominal_stress_MPa"] = row["nominal_stress"] * self._mpa
         state.totals = {name: float(value) + 0.0 for name, value in (row | ending).items()}
         return state.totals
 
@@ -61,17 +50,17 @@ class History:
         """The energies stored, and what the step adds to the others."""
         model, state, weights = self.model, now.state, self.model.boundary.weights
         local = {"bulk_dissipation": 0.0, "boundary_work": 0.0}
+        change = np.zeros(len(model.masses))
         if step:
-            before = step.carried([model.saturation_density(s["chi"]) for s in step.history])
-            assign(self._rho_s_change, model.saturation_density(state["chi"]) - before)
+            before = step.carried([model.saturation_density(s["chi"]) for s in step.history[-2:]])
+            change = model.rho_s.array[: len(change)] - before
             flow = state["slip"] - step.base("slip")
-            local["bulk_dissipation"] = np.sum(model.masses @ (state["tau_i"] * flow))
+            local["bulk_dissipation"] = model.masses.dot(state["tau_i"] * flow).sum()
             for mode in ("mean", "jump"):
                 force = (state[f"{mode}_force"] + step.old[f"{mode}_force"]) / 2
-                local["boundary_work"] += np.sum(weights @ (force * (state[mode] - step.old[mode])))
-        self._integrate_defects()
-        local["defect_energy"], local["saturation_work"] = self._defects.sum(axis=(0, 1))
-        return local | {"elastic_energy": now.elastic_energies().sum()}
+                local["boundary_work"] += weights.dot(force * (state[mode] - step.old[mode])).sum()
+        local["defect_energy"], local["saturation_work"] = self._defects(now, change)
+        return local | {"elastic_energy": now.elastic_energy()}
 
     def _energies(self, gain: dict[str, float], step: Step) -> dict[str, float]:
         """Integrals over time. Bulk dissipation uses the step's own formula, so it cannot fall."""

@@ -1,4 +1,4 @@
-"""One converged state, with what follows from it at the nodes of the owned cells."""
+"""One converged state, with what follows from it at the points where the stress lives."""
 
 from functools import cached_property
 from typing import Any
@@ -6,56 +6,89 @@ from typing import Any
 import numpy as np
 
 from tdt_fem.forms.model import Model
-from tdt_fem.physics import tensors
+from tdt_fem.physics.tensors import COMPONENTS, WEIGHTS
 from tdt_fem.runtime.arrays import Floats
 from tdt_fem.solver.state import State
 
 
 class Snapshot:
-    """Arrays are (cells, nodes, ...), and tensors in Mandel's components. All ranks make it."""
+    """All ranks make it. Tensors are in Mandel's components.
+
+    Its points are the owned nodes if the mechanics is lumped, and else the owned cells' corners.
+    """
 
     def __init__(self, model: Model, state: State) -> None:
         self.model, self.state, self.domain = model, state, model.domain
-        self.grains = self.domain.cell_grain[: len(self.domain.cells)]  # of the cells
+        mechanics: Any = model.mechanics
+        domain, stress, self._is_lumped = model.domain, model.stress, mechanics.is_lumped
         model.show(state.arrays)
-        self.slip, self.rho_s = model.at_cells(model.slip), model.at_cells(model.rho_s)
-        self.densities = model.densities()  # ρg of each system
-        self._schmid = model.crystals.schmid[self.grains]
-        self.plastic_strain = self.slip @ self._schmid
-        self.stress, self.means = model.mechanics.stresses(self.plastic_strain, state.gamma)
-        self.elastic_strain = self.stress @ model.crystals.compliance[self.grains]
+        self.cell_grains = domain.cell_grain[: len(domain.cells)]
+        self.densities = model.densities()  # ρg of each system, by cell
+        self.rho_s = model.at_cells(model.rho_s)[:, :, 0]
+
+        stress.load(state["slip"], state["kinematic"].ravel(), state.gamma)
+        self.means = stress.means()
+        if self._is_lumped:
+            self.weights, self.grains = model.masses, domain.node_grains
+            strain = stress.strains() / self.weights[:, None]
+        else:
+            self.weights = model.node_shares.ravel()
+            self.grains = self.cell_grains.astype(np.intc).repeat(domain.dim + 1)
+            strain = mechanics.corner_strains().reshape(-1, 6)
+        plastic = self._by_grain(self.at_points(state["slip"]), model.crystals.schmid)
+        self.stress = self._by_grain(
+            strain + state.gamma * mechanics.imposed - plastic, mechanics.stiffness
+        )
+        if len(self.means):
+            self.stress += (mechanics.response @ self.means)[self.grains]
+        self._elastic_strain = self._by_grain(self.stress, model.crystals.compliance)
+        self.strain = self._elastic_strain + plastic
+        self.tau = self._by_grain(self.stress, model.crystals.schmid.mT)
+        self.tau_b = self.tau - self.at_points(state["tau_i"])
+
+    def _by_grain(self, values: Floats, matrices: Floats) -> Floats:
+        return self.model.stress.by_grain(values, matrices, self.grains)
 
     @cached_property
-    def tau(self) -> Floats:
-        return self.stress @ self._schmid.mT
+    def integrals(self) -> dict[str, dict[str, float]]:
+        """Of the plain components of the stress and the strain, over this rank's share."""
+        plain = {n: self.weights.dot(getattr(self, n)) / WEIGHTS for n in ("stress", "strain")}
+        return {n: dict(zip(COMPONENTS, plain[n].tolist(), strict=True)) for n in plain}
 
     @cached_property
-    def tau_i(self) -> Floats:
-        return self.at_cells(self.state["tau_i"])
-
-    @cached_property
-    def stresses(self) -> Floats:
-        """The integral over each cell of the six plain components."""
-        return self.integrals(self.stress) / tensors.WEIGHTS
-
-    @cached_property
-    def strains(self) -> Floats:
-        return self.integrals(self.elastic_strain + self.plastic_strain) / tensors.WEIGHTS
+    def rho_g(self) -> Floats:
+        """Of all systems together, (cells, nodes)."""
+        return np.einsum("cnk->cn", self.densities) + np.zeros(self.rho_s.shape)
 
     def at_cells(self, at_nodes: Floats) -> Floats:
-        return self.domain.with_ghosts(at_nodes)[self.domain.cell_nodes[: len(self.grains)]]
+        """(cells, nodes, ...)"""
+        nodes = self.domain.cell_nodes[: len(self.cell_grains)]
+        return self.domain.with_ghosts(at_nodes).take(nodes, axis=0)
 
-    def integrals(self, values: Floats) -> Floats:
-        """Over each cell."""
-        weighted = values.swapaxes(1, -1) @ self.domain.node_weights
-        return (weighted.T * self.domain.determinants).T
+    def at_points(self, at_nodes: Floats) -> Floats:
+        if self._is_lumped:
+            return at_nodes
+        return self.at_cells(at_nodes).reshape(-1, *at_nodes.shape[1:])
+
+    def by_cell(self, at_points: Floats) -> Floats:
+        if self._is_lumped:
+            return self.at_cells(at_points)
+        return at_points.reshape(*self.rho_s.shape, *at_points.shape[1:])
 
     def of_systems(self, values: Floats, grains: Any) -> Floats:
-        """The mean over a grain's systems, along the last axis. A lattice's signs mean nothing."""
+        """The mean over a grain's systems, in the columns. A lattice's signs mean nothing."""
         crystals = self.model.crystals
-        total = (values if crystals.signs_matter else np.abs(values)).sum(axis=-1)
-        return (total.T / crystals.counts[grains]).T
+        total = np.einsum("pk->p", values if crystals.signs_matter else np.abs(values))
+        return total / crystals.counts[grains]
 
-    def elastic_energies(self) -> Floats:
-        products = self.stress * (self.domain.reference_mass @ self.elastic_strain)
-        return self.domain.determinants * products.sum(axis=(1, 2)) / 2
+    def elastic_energy(self) -> float:
+        """Of this rank's share."""
+        products = np.einsum("pi,pi->p", self.stress, self._elastic_strain)
+        if self._is_lumped:
+            return float(self.weights @ products) / 2
+        # The mass matrix of a simplex has one value on its diagonal, and another off it.
+        own, shared = self.domain.reference_mass[0, :2]
+        sums = (np.einsum("cni->ci", self.by_cell(a)) for a in (self.stress, self._elastic_strain))
+        energies = (own - shared) * np.einsum("cn->c", self.by_cell(products))
+        energies += shared * np.einsum("ci,ci->c", *sums)
+        return float(self.domain.determinants @ energies) / 2
