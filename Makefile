@@ -43,9 +43,10 @@ lint: install
 	"$(BIN)/mypy"
 
 # Without its dependencies, which are there already and which pip must not replace under conda.
+# DAMASK gets an environment of its own, when a benchmark first needs it.
 bench: install
 	"$(BIN)/python" -m pip install --quiet --no-deps -c constraints.txt scikit-sundae
-	"$(BIN)/python" benchmarks/run.py $(ONLY)
+	DAMASK="$(abspath $(VENV))-damask" "$(BIN)/python" benchmarks/run.py $(ONLY)
 
 image:
 	docker build -f docker/Dockerfile -t tdt-fem .

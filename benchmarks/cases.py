@@ -1,9 +1,14 @@
 """The cases that are timed."""
 
+from pathlib import Path
+
 import tdt_fem
 
 # From an independent solver, extrapolated in mesh and step size; good to about 0.5%.
 NINE_GRAINS_STRESS = 0.006479
+CUBE_HUNDRED = Path(__file__).with_name("cube_hundred.toml")
+# From an FFT solver of our equations, extrapolated in grid and step size.
+CUBE_HUNDRED_STRESS = 0.0010876
 
 
 def bicrystal():
@@ -75,3 +80,7 @@ def cube(grains, law, strain):
     """Such grains of 20 µm in a periodic cube."""
     changes = {"geometry.dimension": 3, "geometry.grains": grains, "geometry.grain_size": "20 um"}
     return crystals().updated(changes | {"interface.law": law, "loading.tension": [strain]})
+
+
+def cube_hundred():
+    return tdt_fem.Case.from_file(CUBE_HUNDRED)

@@ -4,96 +4,47 @@ Name some benchmarks to run only those: make bench ONLY="bicrystal process".
 Forms are compiled before anything is timed, except in `cold_start`.
 """
 
-import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
-from functools import cache
-from pathlib import Path
+from statistics import mean
 
 import tdt_fem  # first, since it sets one BLAS thread a rank
 
 # isort: split
 import cases
 import finite_differences
+from against_damask import damask, damask_errors
 from ebsd_maps import ebsd_maps
+from timing import (
+    OUT,
+    best,
+    briefly,
+    command,
+    describe,
+    import_seconds,
+    measure,
+    measure_in_turn,
+    report,
+    saved,
+)
 
 from tdt_fem.results.drawing.style import panels
-
-HERE = Path(__file__).parent
-OUT = Path("out/bench")
-WARM_UP = {"loading.shear": [1e-4], "output.frames": 1, "solver.fixed_step": None}
-
-
-def best(action, repeats):
-    """The shortest time of an action, and its result."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = action()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def command(*words, **environment):
-    done = subprocess.run(
-        list(map(str, words)), capture_output=True, text=True, env=os.environ | environment
-    )
-    if done.returncode:
-        sys.exit(done.stderr)
-    return done.stdout
-
-
-def saved(text):
-    (OUT / "case.toml").write_text(text)
-    return OUT / "case.toml"
-
-
-@cache
-def _measure(text, task, ranks, repeat=0):
-    launcher = ["mpiexec", "-n", ranks] if ranks > 1 else []
-    return json.loads(command(*launcher, sys.executable, HERE / "worker.py", task, saved(text)))
-
-
-def measure(case, task="run", ranks=1, repeat=0):
-    small = {"mesh.scale": 20} if case.dim > 1 else {}
-    briefly = WARM_UP | {"loading.shear": None, f"loading.{case.loading.mode}": [1e-4]}
-    _measure(case.updated(briefly | small).to_toml(), "run", 1)
-    return _measure(case.to_toml(), task, ranks, repeat)
-
-
-def measure_in_turn(*jobs, repeats=3):
-    """The fastest of each job's runs. They take turns, so that a busy spell slows them all."""
-    rounds = [[measure(*job, repeat=repeat) for job in jobs] for repeat in range(repeats)]
-    return [min(runs, key=lambda figures: figures["seconds"]) for runs in zip(*rounds, strict=True)]
-
-
-def report(name, ratio, target, details):
-    print(f"{name}: {ratio:.3g} (target {target})\n    {details}", flush=True)
-
-
-def describe(figures):
-    text = "{seconds:.3g} s, {GB:.2f} GB, {cells} cells, {steps} steps, {iterations}"
-    return text.format(**figures)
 
 
 def bicrystal():
     exact, intervals = finite_differences.exact_p1(), finite_differences.coarsest_grid(0.01)
-    theirs, (p1, _) = best(lambda: finite_differences.solve(intervals), 3)
-    print(f"The paper's scheme: {intervals} intervals, {theirs:.3g} s, P1 {p1 / exact - 1:+.2%}")
-    coarse = {"solver.tolerance": 1e-2, "solver.max_step": 0.01, "mesh.scale": 4}
-    for name, changes in (("coarse", coarse), ("default", {})):
-        case = cases.bicrystal().updated(changes)
-        whole, _ = best(lambda case=case: tdt_fem.run(case, quiet=True), 6)
-        results = [tdt_fem.run(case, quiet=True) for _ in range(6)]
-        solve = min(result.summary["seconds"] for result in results)
-        details = (
-            f"{solve:.3g} s, P1 {results[0].events['P1'] / exact - 1:+.4%}; with the set-up "
-            f"{whole:.3g} s, which is {theirs / whole:.3g} times faster"
-        )
-        report(f"Bicrystal at {name} settings, times faster", theirs / solve, "10", details)
+    actions = (
+        lambda: finite_differences.solve(intervals)[0],
+        lambda: tdt_fem.run(cases.bicrystal(), quiet=True).events["P1"],
+    )
+    rounds = [[best(action, 2) for action in actions] for _ in range(3)]
+    (theirs, their_p1), (ours, our_p1) = map(min, zip(*rounds, strict=True))
+    details = (
+        f"{ours:.3g} s with the set-up, P1 {our_p1 / exact - 1:+.4%}; the paper's scheme "
+        f"{theirs:.3g} s on {intervals} intervals, P1 {their_p1 / exact - 1:+.2%}"
+    )
+    report("The bicrystal, times faster", theirs / ours, "10", details)
 
 
 def _whole_process(case, **environment):
@@ -102,8 +53,7 @@ def _whole_process(case, **environment):
 
 
 def process():
-    code = "from mpi4py import MPI; import dolfinx.fem.petsc"  # the wheel needs MPI loaded first
-    bare, _ = best(lambda: command(sys.executable, "-c", code), 7)
+    bare = import_seconds()
     whole, _ = best(lambda: _whole_process(cases.bicrystal()), 7)
     peak = measure(cases.bicrystal())["GB"]
     details = f"import {bare:.3g} s; tdt-fem run {whole:.3g} s, {peak:.2f} GB"
@@ -114,7 +64,7 @@ def cold_start():
     for name, case in (("bicrystal", cases.bicrystal()), ("three systems", cases.polycrystal(2))):
         with tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
-            _whole_process(case.updated(WARM_UP), TDT_FEM_CACHE=folder)
+            _whole_process(briefly(case), TDT_FEM_CACHE=folder)
             print(f"Cold start, {name}: {time.perf_counter() - start:.3g} s", flush=True)
 
 
@@ -136,36 +86,52 @@ def nine_grains():
 
 def hundred_grains():
     case = cases.polycrystal(100)
-    elastic, one, two = measure_in_turn((case, "elastic"), (case, "run"), (case, "run", 2))
+    elastic, one = measure_in_turn((case, "elastic"), (case, "run"))
     details = f"elastic {elastic['seconds']:.3g} s; {describe(one)}"
-    ratio = one["seconds"] / elastic["seconds"]
-    report("100 grains, in elastic solves", ratio, "at most 150, in 4 GB", details)
-    report("Two ranks, times faster", one["seconds"] / two["seconds"], "1.6", describe(two))
+    report("100 grains, in elastic solves", one["seconds"] / elastic["seconds"], "40", details)
+
+
+def two_ranks():
+    for name, case in (("2D", cases.polycrystal(100)), ("3D", cases.cube_hundred())):
+        one, two = measure_in_turn((case, "run", 1), (case, "run", 2))
+        ratio, details = one["seconds"] / two["seconds"], f"{describe(one)}; {describe(two)}"
+        report(f"Two ranks in {name}, times faster", ratio, "1.7", details)
 
 
 def scaling():
-    for name, make, count in (("grains", cases.polycrystal, 30), ("layers", cases.laminate, 100)):
-        small, large = measure_in_turn([make(count)], [make(10 * count)], repeats=2)
-        details = f"memory {large['GB'] / small['GB']:.2g} times (target at most 12); "
-        details += f"{describe(small)}; {describe(large)}"
-        ratio = large["seconds"] / small["seconds"]
-        report(f"{count} to {10 * count} {name}, time", ratio, "at most 20", details)
+    for name, make, count in (
+        ("layers", cases.laminate, 100),
+        ("grains in 2D", cases.polycrystal, 30),
+        ("grains in 3D", lambda grains: cases.cube(grains, "transparent", 0.02), 30),
+    ):
+        before, large = measure(make(count)), measure(make(10 * count))
+        # A long run averages over the machine's busy spells, so the short one must too.
+        small = mean(run["seconds"] for run in (before, measure(make(count), repeat=1)))
+        details = f"memory {large['GB'] / before['GB']:.2g} times (target at most 11); "
+        details += f"{describe(before | {'seconds': small})}; {describe(large)}"
+        report(f"{count} to {10 * count} {name}, time", large["seconds"] / small, "12", details)
+
+
+def pictures():
+    (drawn,), bare = measure_in_turn((cases.polycrystal(30), "plot")), import_seconds()
+    details = f"import {bare:.3g} s; pictures {drawn['seconds']:.3g} s"
+    report("Pictures of 30 grains, over importing DOLFINx", drawn["seconds"] / bare, "8", details)
 
 
 def grain_size():
-    small, large = measure_in_turn([cases.sized("0.5 um")], [cases.sized("50 um")], repeats=1)
+    small, large = measure(cases.sized("0.5 um")), measure(cases.sized("50 um"))
     ratio, details = large["seconds"] / small["seconds"], f"{describe(small)}; {describe(large)}"
     report("100 grains of 50 µm, over those of 0.5 µm", ratio, "at most 2, in 4 GB", details)
 
 
 def crystals():
-    print(f"100 fcc grains in a section: {describe(measure(cases.crystals()))}", flush=True)
+    plain = measure(cases.crystals().updated({"interface.law": "transparent"}))
+    piled = measure(cases.crystals())
+    ratio, details = piled["seconds"] / plain["seconds"], f"{describe(piled)}; {describe(plain)}"
+    report("100 fcc grains in a section, transfer over transparent", ratio, "at most 5", details)
 
 
 def solids():
-    for ranks in (1, 2, 4):
-        figures = measure(cases.cube(100, "transparent", 0.02), ranks=ranks)
-        print(f"100 grains in a cube, {ranks} ranks: {describe(figures)}", flush=True)
     figures = measure(cases.cube(20, "transfer", 0.01))
     print(f"20 grains in a cube, with pile-ups: {describe(figures)}", flush=True)
 
@@ -205,8 +171,9 @@ def convergence():
         plane.legend()
 
 
-BENCHMARKS = [bicrystal, process, cold_start, nine_grains, hundred_grains, scaling]
-BENCHMARKS += [grain_size, crystals, solids, iterative, convergence, ebsd_maps]
+BENCHMARKS = [bicrystal, process, cold_start, nine_grains, hundred_grains, damask, two_ranks]
+BENCHMARKS += [scaling, pictures, grain_size, crystals, solids, iterative, convergence]
+BENCHMARKS += [damask_errors, ebsd_maps]
 
 if __name__ == "__main__":
     by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}

@@ -1,4 +1,4 @@
-"""One measurement in a process of its own: worker.py run|elastic CASE. Prints JSON."""
+"""One measurement in a process of its own: worker.py run|plot|elastic CASE FOLDER. Prints JSON."""
 
 import json
 import re
@@ -23,20 +23,26 @@ from tdt_fem.geometry.build import build_mesh
 COMM = MPI.COMM_WORLD
 
 
-def run(case):
-    """Meshing, set-up, stepping and the history; no files."""
-    start = time.perf_counter()
-    result = tdt_fem.run(case, quiet=True)
-    seconds = time.perf_counter() - start
+def run(case, folder):
+    """All that `tdt-fem run --no-plots` does. The caller times the process."""
+    result = tdt_fem.run(case, folder, overwrite=True, plots=False, quiet=True)
     # Not getrusage, whose peak starts at that of the parent process.
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
     summary = result.summary
     counts = {name: summary[name] for name in ("cells", "steps", "iterations")}
     stress = summary["final"]["driven_stress"]
-    return {"seconds": seconds, "GB": COMM.allreduce(peak), "stress": stress} | counts
+    return {"GB": COMM.allreduce(peak, MPI.MAX), "stress": stress} | counts
 
 
-def elastic(case):
+def plot(case, folder):
+    """What the pictures add to that, their imports included."""
+    result = tdt_fem.run(case, folder, overwrite=True, plots=False, quiet=True)
+    start = time.perf_counter()
+    result.plot()
+    return {"seconds": time.perf_counter() - start}
+
+
+def elastic(case, _):
     """The best of three Cholesky factorisations and solves by MUMPS, without the assembly."""
     grid = Domain(COMM, case, build_mesh(case)).mesh
     space = fem.functionspace(grid, ("P", 2, (2,)))
@@ -66,6 +72,7 @@ def elastic(case):
 
 
 if __name__ == "__main__":
-    figures = {"run": run, "elastic": elastic}[sys.argv[1]](tdt_fem.Case.from_file(sys.argv[2]))
+    task = {"run": run, "plot": plot, "elastic": elastic}[sys.argv[1]]
+    figures = task(tdt_fem.Case.from_file(sys.argv[2]), sys.argv[3])
     if COMM.rank == 0:
         print(json.dumps(figures))
