@@ -62,18 +62,6 @@ class Boundary:
         )
         self.theta_0 = self._theta_0[self._of_facet].repeat(domain.dim)  # at each point
 
-    def give(self, **arrays: Floats) -> None:
-        """Set what the law reads from earlier steps."""
-
-    def sample(self) -> dict[str, Floats]:
-        """The law's targets, forces, event margins and memory at the current slip."""
-        shape = len(self.weights), self.crystals.systems
-        return {n: np.full(shape, -1.0 if n in EVENTS else 0.0) for n in (*SAMPLED, *EVENTS)}
-
-    def activity(self, moved: dict[str, Any]) -> Floats:
-        """0 where a pair blocks, 1 where it transmits and 2 where it absorbs."""
-        return np.ones(moved["mean"].shape)
-
 
 class LawfulBoundary(Boundary):
     """Ties each pair of systems to the targets of a law."""
@@ -117,17 +105,16 @@ class LawfulBoundary(Boundary):
         self._sample = integrator.vector(sampling, Field(self._sampled, rows, paired=False))
 
     def give(self, **arrays: Floats) -> None:
+        """Set what the law reads from earlier steps."""
         for name, values in arrays.items():
             self._values[:, :, self._given[name]] = values
 
     def sample(self) -> dict[str, Floats]:
+        """The law's targets, forces, event margins and memory at the current slip."""
         self._sampled[:] = 0
         self._sample()
         values = np.divide(self._sampled.transpose(2, 0, 1), self.weights[:, None], order="C")
         return dict(zip(self._names, values, strict=True))
-
-    def activity(self, moved: dict[str, Any]) -> Floats:
-        return np.where(moved["jump"], 2.0, moved["mean"])
 
     def _pair_terms(
         self, law: BoundaryLaw, slip_form: SlipForm, parameters: Parameters

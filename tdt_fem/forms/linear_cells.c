@@ -112,13 +112,15 @@ static int is_slight(const Cells *c, long cell, const double *slight)
     double steepness = 0;
     for (long size = c->dim * c->dim, j = cell * size; j < (cell + 1) * size; j++)
         steepness += c->slopes[j] * c->slopes[j];
+    const int *nodes = c->nodes + cell * (c->dim + 1);
     for (int a = 0; a <= c->dim; a++)
-        if (c->weights[cell] * steepness >= slight[c->nodes[cell * (c->dim + 1) + a]] * c->shares[cell])
+        if (c->weights[cell] * steepness >= slight[nodes[a]] * c->shares[cell])
             return 0;
     return 1;
 }
 
-INLINE void set_springs(const Cells *c, int dim, int systems, const double *slight, double *diagonal)
+INLINE void set_springs(const Cells *c, int dim, int systems, const double *slight,
+                        double *diagonal)
 {
     memset(c->is_set, 0, c->edges * sizeof(int));
     for (long i = 0; i < c->count; i++) {

@@ -74,11 +74,12 @@ class Model:
             inside = self.integrator_on(Entities.of_facets(domain, sides, itself), {})
             self.terms.append((inside, form.between_cells()))
         shared = domain, self.crystals, case.interface
-        self.boundary = (
-            LawfulBoundary(*shared, case.law, form, self.parameters, self.integrator_on)
-            if case.law.piles_up
-            else Boundary(*shared)
-        )
+        self.lawful = None  # the boundary, if a law acts on it
+        if case.law.piles_up:
+            self.lawful = LawfulBoundary(
+                *shared, case.law, form, self.parameters, self.integrator_on
+            )
+        self.boundary = self.lawful or Boundary(*shared)
         self.terms += self.boundary.terms
 
         self.node_shares = np.outer(domain.determinants, domain.node_weights)  # (cells, nodes)

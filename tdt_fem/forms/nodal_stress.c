@@ -19,7 +19,8 @@ typedef struct {
 } Body;
 
 void project(const Body *b, const double *slip, double *plastic);
-void add_excess(const Body *b, const double *u, const double *plastic, double gamma, double *excess);
+void add_excess(const Body *b, const double *u, const double *plastic, double gamma,
+                double *excess);
 void respond(const Body *b, const double *u, const double *plastic, double gamma,
              const double *means, double *on_slip, double *on_field);
 void strains(const Body *b, const double *u, double *out);
@@ -111,7 +112,8 @@ void project(const Body *b, const double *slip, double *plastic)
 }
 
 /* The integral of R^T a. */
-void add_excess(const Body *b, const double *u, const double *plastic, double gamma, double *excess)
+void add_excess(const Body *b, const double *u, const double *plastic, double gamma,
+                double *excess)
 {
     for (long i = 0; i < b->count; i++) {
         const double *response = b->response + b->grain[i] * 6L * b->means;
@@ -179,6 +181,9 @@ void by_grain(const Body *b, long count, const int *grain, int rows, int columns
 {
     for (long i = 0; i < count; i++, x += rows, y += columns) {
         const double *matrix = matrices + (long)grain[i] * rows * columns;
-        columns == 6 ? add_product(rows, 6, x, matrix, y) : add_product(rows, columns, x, matrix, y);
+        if (columns == 6)
+            add_product(rows, 6, x, matrix, y);
+        else
+            add_product(rows, columns, x, matrix, y);
     }
 }

@@ -63,7 +63,8 @@ static void improve(Root *root, Lanes gain, Lanes theta, Lanes steepest)
             bend[l] -= (backward - 1) * back_slope;
         }
     Lanes flow = gain * rate, excess = s + flow - root->trial, first = 1 + gain * slope;
-    Lanes step = -excess * first / greater(first * first - excess * gain * bend / 2, first * first / 2);
+    Lanes square = first * first;
+    Lanes step = -excess * first / greater(square - excess * gain * bend / 2, square / 2);
     Lanes next = s + step, low = root->low, high = root->high;
     Mask found = (magnitude(step) * (forward + 1) <= LAST_IN_FLOW) | (high - low <= 1e-15 * high);
     root->rate = pick(root->open, rate + step * (slope + step * bend / 2), root->rate);
@@ -76,12 +77,13 @@ static void improve(Root *root, Lanes gain, Lanes theta, Lanes steepest)
     root->high = high = pick(excess > 0, s, high);
     root->low = low = pick(excess > 0, low, s);
     /* Far from the root, ask instead at which stress the flow would take up the rest. */
-    Lanes rest = pick((excess > 0) & (s > 0.999 * root->trial), 0.001 * root->trial, root->trial - s);
+    Lanes rest = root->trial - s;
+    rest = pick(excess > 0, greater(rest, 0.001 * root->trial), rest);
     Mask far = root->open & ((flow > 3 * rest) | (3 * flow < rest)) & (rest < gain);
     if (any(far))
         EACH(l) if (far[l]) {
             double inverse = -log(-theta[l] * log(rest[l] / gain[l]));
-            /* Halley's steps up are short unless the flow is slight, and the root is then near trial. */
+            /* Halley's steps are short, up as well as down, unless the flow is slight. */
             int helps = inverse < next[l] || (excess[l] < 0 && inverse < s[l] + rest[l] / 2);
             next[l] = helps && inverse > low[l] ? inverse : next[l];
         }
@@ -162,7 +164,8 @@ static Mask update_batch(Batch *m, int systems, double q0, double dt, double wei
         failed |= open & ~(is_finite(excess) & (chi > 0));
         open &= ~failed;
 
-        Mask small = magnitude(step) <= LAST_IN_RHO * rho, found = small | (high - low <= 1e-14 * high);
+        Mask small = magnitude(step) <= LAST_IN_RHO * rho;
+        Mask found = small | (high - low <= 1e-14 * high);
         high = pick(excess > 0, rho, high);
         low = pick(excess > 0, low, rho);
         /* Long steps could go from one end of the bracket to the other for ever. */

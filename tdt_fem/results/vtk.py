@@ -174,7 +174,8 @@ class Piece:
             file.write(tostring(root).removesuffix(b"</VTKFile>"))
             file.write(_DATA)
             for values in arrays:
-                file.write(values.nbytes.to_bytes(8, "little") + values.tobytes())
+                file.write(values.nbytes.to_bytes(8, "little"))
+                file.write(np.ascontiguousarray(values).data)
             file.write(b"\n</AppendedData>\n</VTKFile>\n")
 
     def write_index(self, path: Path, pieces: Iterable[str]) -> None:

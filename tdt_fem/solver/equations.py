@@ -55,14 +55,15 @@ class Equations:
         model.parameters["dt"] = self._dt
         assign(model.slip_old, old["slip"])
         assign(model.rho_s_old, model.saturation_density(old["chi"]))
-        model.boundary.give(
-            mean_old=old["mean"],
-            jump_old=old["jump"],
-            mean_base=step.base("mean"),
-            jump_base=step.base("jump"),
-            jump_guess=step.guess("jump"),
-            **{name: old[name] for name in model.boundary.memory},
-        )
+        if model.lawful:
+            model.lawful.give(
+                mean_old=old["mean"],
+                jump_old=old["jump"],
+                mean_base=step.base("mean"),
+                jump_base=step.base("jump"),
+                jump_guess=step.guess("jump"),
+                **{name: old[name] for name in model.boundary.memory},
+            )
         self._bases = step.base("rho"), step.base("chi")
         self._slip_base = step.base("slip").ravel()
         self.kinetics.tau_i[:], self.kinetics.rho[:] = (

@@ -41,6 +41,11 @@ _MULTIGRID: Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02}
 _PLAIN_AGGREGATES: Options = {"pc_gamg_agg_nsmooths": 0}
 # FGMRES needs no symmetry, and smoothing only on the way up saves the product for a residual.
 _ONE_SIDED: Options = {"pc_mg_type": "kaskade", "mg_levels_ksp_max_it": 3}
+# Nodal strains leave some rough motions soft, so the smoother must reach far down the spectrum.
+_LONG_SMOOTHING: Options = _ONE_SIDED | {
+    "mg_levels_ksp_max_it": 5,
+    "mg_levels_ksp_chebyshev_esteig": "0,0.05,0,1.1",
+}
 
 
 def _prefixed(prefix: str, options: Options) -> Options:
@@ -96,7 +101,7 @@ def condensed_options(model: Model) -> Options:
         slip |= {"ksp_rtol": 0.1}
     field = _MULTIGRID
     if case.mechanics == "nodal strains":
-        field = field | _PLAIN_AGGREGATES | ({} if model.domain.has_columns else _ONE_SIDED)
+        field = field | _PLAIN_AGGREGATES | ({} if model.domain.has_columns else _LONG_SMOOTHING)
     # A smoother needs cells of fair shape, and two levels need a quadratic element.
     if linear == "split":
         field = _TWO_LEVEL if case.dim == 2 and not has_thin_cells else _whole_factor(model)

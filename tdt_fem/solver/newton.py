@@ -200,30 +200,42 @@ class Newton:
 
     def _state(self, step: Step, x: Floats) -> State:
         equations, old = self.equations, step.old
-        arrays = self.model.boundary.sample()
+        on_boundary, margins = self._on_boundary(step)
+        slip = x[equations.slip].reshape(equations.shape)
+        arrays = (
+            old.arrays
+            | on_boundary
+            | {
+                "slip": slip,
+                "kinematic": x[equations.kinematic].reshape(old["kinematic"].shape),
+                "tau_i": x[equations.tau_i].reshape(equations.shape),
+                "rho": equations.kinetics.rho.copy(),
+                "chi": equations.kinetics.chi.copy(),
+                "accumulated_slip": old["accumulated_slip"] + np.abs(slip - old["slip"]),
+            }
+        )
+        return State(step.end.distance, step.gamma, arrays, margins, waited=step.end.waited)
+
+    def _on_boundary(self, step: Step) -> tuple[dict[str, Floats], dict[str, float]]:
+        """The arrays that the step has changed there, and the events' margins."""
+        if not self.model.lawful:
+            return {}, dict.fromkeys(EVENTS, -1.0)
+        arrays, old = self.model.lawful.sample(), step.old
         if not everywhere(self.comm, bool(np.isfinite([*arrays.values()]).all())):
             raise StepFailure("the boundary law returned a value that is not finite")
         margins = self._largest({event: arrays.pop(event) for event in EVENTS})
         moved = {name: np.abs(arrays[name] - old[name]) > STILL for name in ("mean", "jump")}
-        slip = x[equations.slip].reshape(equations.shape)
         first_moved = old["first_moved"].copy()
         for of_mode, pairs in zip(first_moved.swapaxes(0, 1), moved.values(), strict=True):
             of_mode[pairs.any(axis=1) & (of_mode[:, 0] == 0)] = step.end.time, step.gamma
-        arrays |= {
-            "activity": self.model.boundary.activity(moved),
-            "first_moved": first_moved,
-            "slip": slip,
-            "kinematic": x[equations.kinematic].reshape(old["kinematic"].shape),
-            "tau_i": x[equations.tau_i].reshape(equations.shape),
-            "rho": equations.kinetics.rho.copy(),
-            "chi": equations.kinetics.chi.copy(),
-            "accumulated_slip": old["accumulated_slip"] + np.abs(slip - old["slip"]),
-        }
-        return State(step.end.distance, step.gamma, arrays, margins, waited=step.end.waited)
+        # 0 where a pair blocks, 1 where it transmits and 2 where it absorbs.
+        activity = np.where(moved["jump"], 2.0, moved["mean"])
+        return arrays | {"activity": activity, "first_moved": first_moved}, margins
 
     def margins(self) -> dict[str, float]:
         """The events' margins at the last solution, under the present `reached` flags."""
-        return self._largest(self.model.boundary.sample())
+        assert self.model.lawful, "or there would be no events"
+        return self._largest(self.model.lawful.sample())
 
     def _largest(self, arrays: dict[str, Floats]) -> dict[str, float]:
         local = np.maximum.reduce([arrays[event] for event in EVENTS], (1, 2), initial=-1e300)

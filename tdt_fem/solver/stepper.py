@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_right
 from collections import deque
-from typing import Any
 
 import numpy as np
 
@@ -184,17 +183,21 @@ class Stepper:
         """The step's estimated error over the tolerance: the worst field's, in the mean square."""
         if len(step.history) == 1 or self._fixed_step:
             return 0.0
-        model, names = self.model, ("slip", "tau_i", "rho", "chi", "jump")
-        misses = [*(state[n] - step.extrapolate(n) for n in names), self._mistiming(step, state)]
-        weights = [*4 * [self._in_bulk], *2 * [self._on_boundary]]
-        squares = map(
-            _mean_square, [*weights, *weights[:5]], [*misses, *map(state.arrays.get, names)]
-        )
-        *errors, mistiming, slip, tau_i, rho, chi, jump = np.sqrt(reduce(model.comm, [*squares]))
-        least = model.yield_stress
-        sizes = slip + least, tau_i + least, rho, chi, jump + least + 0.1 * (slip + least)
-        worst = step.error_factor * max(e / size for e, size in zip(errors, sizes, strict=True))
-        return float(max(worst, mistiming / (least + 0.1 * step.clock))) / self._tolerance
+        model, least = self.model, self.model.yield_stress
+        weights = dict.fromkeys(("slip", "tau_i", "rho", "chi"), self._in_bulk)
+        weights |= {"jump": self._on_boundary} if model.lawful else {}
+        squares = [
+            [_mean_square(w, state[n] - step.extrapolate(n)), _mean_square(w, state[n])]
+            for n, w in weights.items()
+        ]
+        if model.lawful:
+            squares.append([_mean_square(self._on_boundary, self._mistiming(step, state)), 0.0])
+        errors, sizes = np.sqrt(reduce(model.comm, squares)).T
+        sizes[:2] += least
+        if model.lawful:
+            sizes[4:] += least + 0.1 * np.array([sizes[0], step.clock])
+        errors[:5] *= step.error_factor
+        return float((errors / sizes).max()) / self._tolerance
 
     def _mistiming(self, step: Step, state: State) -> Floats:
         """The strain by which each jump may be early or late.
@@ -214,7 +217,7 @@ class Stepper:
         return min(max(0.9 * max(error, 1e-9) ** (-1 / 3), 0.2), GROWTH)
 
 
-def _mean_square(weights: Floats, values: Any) -> float:
+def _mean_square(weights: Floats, values: Floats) -> float:
     return float(np.vdot(values, values * (weights if values.ndim == 1 else weights[:, None])))
 
 

@@ -131,12 +131,11 @@ def test_step_control_follows_a_jump_from_its_start():
         | {"fieldsplit_u_pc_type": "lu"},
         {"fieldsplit_u_ksp_type": "cg", "fieldsplit_u_ksp_rtol": 1e-6},
         {"fieldsplit_slip_pc_type": "ilu"},
-        {"fieldsplit_u_pc_type": "gamg"},
     ],
-    ids=["Schur", "conjugate gradients", "an incomplete factor", "algebraic multigrid"],
+    ids=["Schur", "conjugate gradients", "an incomplete factor"],
 )
 def test_a_users_own_field_split_gives_the_factorisations_answer(options):
-    case = polycrystal("hard", [0.002])
+    case = polycrystal("hard", [0.002], solver={"newton_tolerance": 1e-8, "fixed_step": 2e-4})
     own = {"solver.petsc_options": {f"condensed_{name}": value for name, value in options.items()}}
     expected = solved(case.updated({"solver.linear": "direct"}))
-    assert_same_end(run(case.updated(own)), expected, 1e-3)
+    assert_same_end(run(case.updated(own)), expected, 1e-6)

@@ -56,7 +56,7 @@ class History:
             change = model.rho_s.array[: len(change)] - before
             flow = state["slip"] - step.base("slip")
             local["bulk_dissipation"] = model.masses.dot(state["tau_i"] * flow).sum()
-            for mode in ("mean", "jump"):
+            for mode in ("mean", "jump") if model.lawful else ():
                 force = (state[f"{mode}_force"] + step.old[f"{mode}_force"]) / 2
                 local["boundary_work"] += weights.dot(force * (state[mode] - step.old[mode])).sum()
         local["defect_energy"], local["saturation_work"] = self._defects(now, change)
