@@ -110,19 +110,12 @@ class Domain:
         return function
 
     def node_sums(self, weights: Floats) -> Floats:
-        """At each owned node, the sum over its cells of weights on the reference cell.
-
-        They are one for each of a cell's nodes, or else (owned cells, nodes, components).
-        """
-        shares = self.determinants[:, None, None] * (
-            weights if weights.ndim > 1 else weights[:, None]
-        )
-        sums = dolfinx.la.vector(self.node_map, shares.shape[2])
-        rows = sums.array.reshape(-1, shares.shape[2])
-        for column, values in zip(rows.T, shares.reshape(-1, shares.shape[2]).T, strict=True):
-            column[:] = np.bincount(self.cell_nodes[self.cells].ravel(), values, len(rows))
+        """At each owned node, the sum over its cells of these weights on the reference cell."""
+        sums, shares = dolfinx.la.vector(self.node_map), np.outer(self.determinants, weights)
+        nodes = self.cell_nodes[self.cells].ravel()
+        sums.array[:] = np.bincount(nodes, shares.ravel(), len(sums.array))
         sums.scatter_reverse(dolfinx.la.InsertMode.add)
-        return rows[: self.nodes].reshape(self.nodes, *weights.shape[2:]).copy()
+        return sums.array[: self.nodes].copy()
 
     def with_ghosts(self, owned: Floats) -> Floats:
         """Values at the owned nodes, followed by those at the ghost nodes."""

@@ -198,7 +198,7 @@ static Mask update_batch(Batch *m, int systems, double q0, double dt, double wei
     return failed;
 }
 
-/* Returns 1 if some node has no solution. */
+/* Returns 1 as soon as a node has no solution, and then leaves the later ones as they were. */
 int update_nodes(long nodes, int systems, const Material *of_grains, const int *grain, double q0,
                  double dt, double weight, const double *trial, const double *rho_base,
                  const double *chi_base, const Solution *out)

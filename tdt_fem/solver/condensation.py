@@ -20,7 +20,7 @@ from tdt_fem.solver.options import SolverOptions
 from tdt_fem.solver.shells import shell
 
 FORCING = 0.05  # how far an iterative linear solve reduces the residual
-ENOUGH = 0.7  # of Newton's tolerance, below which it need not go
+ENOUGH = 0.3  # of Newton's tolerance, below which it need not go
 MOST_WORKSPACE = 1000  # percent above MUMPS's own estimate
 _WORKSPACE = (-8, -9, -11, -12, -14, -15, -17, -20)  # MUMPS's errors that a larger ICNTL(14) cures
 _NO_MEMORY = (-5, -7, -13, -19)

@@ -81,7 +81,7 @@ def _nodes_are_apart(model: Model) -> bool:
 
 def _whole_factor(model: Model) -> Options:
     """Its solves take half the run. CHOLMOD's are a third faster, but it works on one rank only."""
-    if model.comm.size == 1 and PETSc.Sys.hasExternalPackage("suitesparse"):
+    if model.comm.size == 1 and PETSc.Sys.hasExternalPackage("cholmod"):
         return _CHOLESKY | {"pc_factor_mat_solver_type": "cholmod"}
     return _CHOLESKY
 
@@ -129,5 +129,6 @@ def make_way(options: SolverOptions) -> None:
         replace("slip_pc_type", "python", "jacobi")
     if options.values.get("condensed_fieldsplit_u_ksp_type") != "preonly":
         replace("u_pc_mg_type", "kaskade", "multiplicative")
-    if any("mumps" in name for name in given):
+    is_cholesky = options.values.get("condensed_fieldsplit_u_pc_type") == "cholesky"
+    if not is_cholesky or any("mumps" in name for name in given):
         replace("u_pc_factor_mat_solver_type", "cholmod", "mumps")

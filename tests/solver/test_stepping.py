@@ -139,3 +139,14 @@ def test_a_users_own_field_split_gives_the_factorisations_answer(options):
     own = {"solver.petsc_options": {f"condensed_{name}": value for name, value in options.items()}}
     expected = solved(case.updated({"solver.linear": "direct"}))
     assert_same_end(run(case.updated(own)), expected, 1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"pc_type": "lu"}, {"mat_mumps_icntl_14": 50}])
+def test_thin_cells_take_any_factorisation(options):
+    large = {"size": ["20 um"] * 2}
+    solver = {"newton_tolerance": 1e-8, "fixed_step": 2e-4}
+    case = polycrystal("hard", [0.001], geometry=large, solver=solver, mesh={"scale": 3})
+    own = {f"condensed_fieldsplit_u_{name}": value for name, value in options.items()}
+    result = run(case.updated({"solver.petsc_options": own}))
+    assert not any("no effect" in warning for warning in result.summary["warnings"])
+    assert_same_end(result, solved(case.updated({"solver.linear": "direct"})), 1e-6)
