@@ -16,8 +16,13 @@ from tdt_fem.cli import Template
 
 LAYERS = {"kind": "layers", "thickness": ["1 um", "1 um"], "angles": [30, 30]}
 VORONOI = {"kind": "voronoi", "size": ["0.3 um", "0.3 um"], "grains": 3}
-CRYSTALS = {"layers": {"kind": "layers", "thickness": ["1 um"] * 2, "seed": 1}, "cell": VORONOI}
-SIDES: dict[str, dict[str, str]] = {"layers": {}, "cell": {"sides": "periodic"}}
+PERIODIC = {"sides": "periodic"}
+# A geometry and its sides, for each kind of element.
+CRYSTALS: dict[str, tuple[dict[str, Any], dict[str, str]]] = {
+    "layers": ({"kind": "layers", "thickness": ["1 um"] * 2, "seed": 1}, {}),
+    "cell": (VORONOI, PERIODIC),
+    "cube": (VORONOI | {"size": ["0.3 um"] * 3, "grains": 2}, PERIODIC),
+}
 FCC = {"slip_systems": "fcc"}
 LAWS = ("hard", "transfer", "absorbing")
 STRAIN = 1e-5
@@ -35,8 +40,8 @@ def cases() -> Iterator[tuple[str, dict[str, Any]]]:
             if geometry is VORONOI:
                 sections["material"] = {"slip_systems": [0, 60, 120]}
                 yield f"voronoi {law}, three systems", {"geometry": geometry, **sections}
-    for (kind, geometry), law in product(CRYSTALS.items(), (*LAWS, "transparent")):
-        sections = {"interface": {"law": law}, "loading": {"tension": [STRAIN], **SIDES[kind]}}
+    for (kind, (geometry, sides)), law in product(CRYSTALS.items(), (*LAWS, "transparent")):
+        sections = {"interface": {"law": law}, "loading": {"tension": [STRAIN], **sides}}
         yield f"{kind} {law}, fcc", {"geometry": geometry, "material": FCC, **sections}
     for name in Template:
         template = tomllib.loads(init(name))

@@ -140,6 +140,28 @@ in_image sh -c 'tdt-fem init bicrystal > bicrystal.toml'
 in_image "${precompiled[@]}" "${short[@]}" --out bicrystal
 in_image "${short[@]}" --set mesh.degree=2 --out degree_2
 
+step "Every template, with its forms compiled ahead"
+read -ra templates <<<"$(in_image python -c 'from tdt_fem.cli import Template; print(*Template)')"
+[ "${#templates[@]}" -gt 0 ] || fail "No templates were found."
+for template in "${templates[@]}"; do
+    in_image init "$template" >"$work/template.toml"
+    install -m 644 -o "$uid" -g "$gid" "$work/template.toml" "$out/$template.toml"
+    mode=$(grep -Eom1 '^(shear|tension)' "$work/template.toml")
+    in_image "${precompiled[@]}" tdt-fem run "$template.toml" --out "templates/$template" \
+        --set "loading.$mode=[0.00001]" --set output.frames=1 --no-plots --quiet
+done
+
+step "Every command"
+printf 'strain,stress (MPa)\n0.01,46\n0.02,65\n0.03,83\n0.04,97\n0.05,114\n' >"$work/curve.csv"
+install -m 644 -o "$uid" -g "$gid" "$work/curve.csv" "$out"
+in_image check cube.toml --picture cube.png
+in_image plot templates/cube
+in_image curve curve.csv --picture curve.png
+in_image "${precompiled[@]}" tdt-fem fit fit.toml --out fitted --quiet
+in_image "${precompiled[@]}" tdt-fem sweep bicrystal.toml --vary material.k0=0.1,0.2 --out swept --quiet
+[ "$(in_image cat /opt/tdt-fem/commands | sort | xargs)" = \
+    "check curve doctor fit init paper plot run sweep" ] || fail "A command is missing, or untried."
+
 if [ -n "${DEMOS:-}" ]; then
     for demo in demos/*.py; do
         step "$demo"
@@ -155,5 +177,5 @@ strangers=$(find "$out" ! -user "$uid" -o ! -group "$gid")
 [ -z "$strangers" ] || fail "These do not belong to $uid:$gid: $strangers"
 
 mkdir -p out/image-test
-cp "$out"/paper/*.png "$out"/polycrystal/plots/*.png out/image-test
+cp "$out"/paper/*.png "$out"/polycrystal/plots/*.png "$out"/{cube,curve}.png out/image-test
 step "The image works. Its figures and pictures are in out/image-test."
