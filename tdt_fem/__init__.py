@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from tdt_fem.studies.fit.study import fit
     from tdt_fem.studies.sweep.study import sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BoundaryLaw",
     "BoundaryPoint",

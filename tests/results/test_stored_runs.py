@@ -1,30 +1,50 @@
 """Runs that earlier releases stored still open and resume. Never write tests/stored/ anew."""
 
 import csv
+import json
 import shutil
 
+import numpy as np
 import pytest
 from support import ROOT, assert_same_end, final, run, solved
 
 import tdt_fem
-from tdt_fem.results.folder import FORMAT_VERSION
+from tdt_fem.results.folder import CHECKPOINT_VERSION, FORMAT_VERSION
 
-VERSIONS = [str(version) for version in range(1, FORMAT_VERSION + 1)]
+STORED = ROOT / "tests/stored"
+# From release 0.2.0, with checkpoints of format 2. The cell and the cube ran on two ranks.
+CRYSTALS = {
+    "hold": {"loading.tension": [0.002, 0.003], "loading.hold": ["10 s", "0 s"]},
+    "cell": {"loading.tension": [0.003]},
+    "map": {"loading.tension": [0.003]},
+    "cube": {"loading.tension": [0.003]},
+    "pillar": {"loading.tension": [0.005]},
+}
 
 
-@pytest.fixture(params=VERSIONS)
-def stored(request, tmp_path):
-    """A staged bicrystal in the middle of absorption, and a polycrystal from two ranks."""
-    return shutil.copytree(ROOT / "tests/stored" / request.param, tmp_path / "stored")
+@pytest.fixture
+def stored(tmp_path):
+    """From release 0.1.0: a staged bicrystal as it absorbs, and a polycrystal from two ranks."""
+    return shutil.copytree(STORED / "1", tmp_path / "stored")
+
+
+def assert_history_is_whole(result):
+    with (result.folder / "history.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    for column in rows[0]:
+        assert result.history[column].tolist() == [float(row[column]) for row in rows]
+
+
+def test_every_format_has_its_samples():
+    for name, newest in (("summary", FORMAT_VERSION), ("manifest", CHECKPOINT_VERSION)):
+        found = {json.loads(f.read_text())["format_version"] for f in STORED.rglob(f"{name}.json")}
+        assert found == set(range(1, newest + 1))
 
 
 @pytest.mark.parametrize("name", ["layers", "plane"])
 def test_a_stored_run_opens_whole(stored, name):
     result = tdt_fem.load(stored / name)
-    with (stored / name / "history.csv").open(newline="") as file:
-        rows = list(csv.DictReader(file))
-    for column in rows[0]:
-        assert result.history[column].tolist() == [float(row[column]) for row in rows]
+    assert_history_is_whole(result)
     assert result.status == "complete"
     assert set(result.events) == {"P1", "P2"}
     assert result.frames == [0, *result.case.loading.shear]
@@ -49,3 +69,36 @@ def test_the_stored_polycrystal_resumes_like_an_unbroken_run(stored):
     result = run(case, stored / "plane", resume=True)
     assert result.frames == [0, 0.006, 0.01]
     assert_same_end(result, solved(case), 0.02, ["shear_stress", "rho_r", "work"])
+
+
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse")
+@pytest.mark.parametrize("name", CRYSTALS)
+def test_a_stored_run_of_crystals_opens_whole_and_resumes(name, tmp_path):
+    folder = shutil.copytree(STORED / "2" / name, tmp_path / name)
+    before = tdt_fem.load(folder)
+    assert_history_is_whole(before)
+    assert before.status == "complete"
+    assert len(before.grains["euler_1_deg"]) == before.summary["grains"]
+    fields = before.fields()
+    assert fields.n_cells == before.summary["cells"]
+    assert fields["slip"].shape == (fields.n_points, 12)
+    assert np.abs(fields["slip"]).max() > 1e-4
+
+    case = before.case.updated(CRYSTALS[name])
+    result = run(case, folder, resume=True)
+    assert result.frames == [*before.frames, case.loading.tension[-1]]
+    assert_same_end(result, solved(case), 0.02, ["driven_stress", "rho_r", "work"])
+
+
+def test_a_stored_fit_gives_its_material_and_its_curve():
+    """Its data were those of a single crystal with K_rho = 80."""
+    folder = STORED / "2/fit"
+    fitted = json.loads((folder / "fit.json").read_text())["values"]["material.K_rho"]
+    assert fitted == pytest.approx(80, rel=1e-3)
+    for name in ("case.toml", "curve_1.toml"):
+        case = tdt_fem.Case.from_file(folder / name)
+        assert case.material.K_rho == pytest.approx(fitted)
+    sections = {name: case.to_dict()[name] for name in ("geometry", "interface", "loading")}
+    with_preset = tdt_fem.Case(**sections, material={"preset": str(folder / "material.toml")})
+    assert with_preset.material.K_rho == pytest.approx(fitted)
+    assert run(with_preset).status == "complete"
