@@ -90,7 +90,9 @@ def condensed_options(model: Model) -> Options:
     case, has_thin_cells = model.case, model.domain.has_thin_cells
     symmetric, linear = _is_symmetric(case), case.solver.linear
     if linear == "direct":
-        factor = _BANDED if case.dim == model.comm.size == 1 else _CHOLESKY if symmetric else _LU
+        is_wide = symmetric and case.is_lattice and case.law.piles_up  # MUMPS's dense blocks win
+        is_banded = case.dim == model.comm.size == 1 and not is_wide
+        factor = _BANDED if is_banded else _CHOLESKY if symmetric else _LU
         return _prefixed("condensed_", {"ksp_type": "preonly"} | factor)
     slip = _JACOBI | ({"ksp_type": "cg", "ksp_norm_type": "natural"} if symmetric else _UNSYMMETRIC)
     if _nodes_are_apart(model):
