@@ -23,6 +23,9 @@ from tdt_fem.solver.shells import shell
 from tdt_fem.solver.state import State, Step
 
 BISECTIONS = 12
+# How far the first guess goes from a line through the earlier states towards a parabola. That saves
+# a fifth of the iterations, but costs more than it saves where boundaries stick and slide.
+CURVED = 0.6
 
 
 def _outer_options(model: Model) -> dict[str, Any]:
@@ -164,6 +167,8 @@ class Newton:
     def _first_guess(self, step: Step) -> Floats:
         names = ("slip", "kinematic", "tau_i")
         guess = np.concatenate([step.extrapolate(name, points=2).ravel() for name in names])
+        if self.model.domain.dim > 1 and not self.model.lawful:
+            guess += CURVED * (np.concatenate([step.extrapolate(n).ravel() for n in names]) - guess)
         if math.isinf(self.model.energy.limit):
             return guess
         old = np.concatenate([step.old[name].ravel() for name in names])
