@@ -26,6 +26,7 @@ from timing import (
     measure,
     measure_in_turn,
     report,
+    room_for_two,
     saved,
 )
 
@@ -96,6 +97,7 @@ def two_ranks():
         one, two = measure_in_turn((case, "run", 1), (case, "run", 2))
         ratio, details = one["seconds"] / two["seconds"], f"{describe(one)}; {describe(two)}"
         report(f"Two ranks in {name}, times faster", ratio, "1.7", details)
+    print(f"Two separate runs gain {room_for_two(cases.polycrystal(20)):.3g} times", flush=True)
 
 
 def scaling():

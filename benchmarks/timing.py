@@ -5,7 +5,8 @@ import os
 import subprocess
 import sys
 import time
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from pathlib import Path
 
 HERE = Path(__file__).parent
@@ -66,6 +67,22 @@ def measure_in_turn(*jobs, repeats=2):
     """The fastest of each job's runs. They take turns, so that a busy spell slows them all."""
     rounds = [[measure(*job, repeat=repeat) for job in jobs] for repeat in range(repeats)]
     return [fastest(runs) for runs in zip(*rounds, strict=True)]
+
+
+def room_for_two(case):
+    """How much more two cores do than one, when each has a run of its own. Ideally it is 2."""
+    measure(briefly(case))
+    words = sys.executable, HERE / "worker.py", "run", saved(case.to_toml())
+
+    def side_by_side(count):
+        with ThreadPoolExecutor(count) as pool:
+            return list(pool.map(lambda index: command(*words, OUT / f"run_{index}"), range(count)))
+
+    alone, together = zip(
+        *([best(partial(side_by_side, count), 1)[0] for count in (1, 2)] for _ in range(2)),
+        strict=True,
+    )
+    return 2 * min(alone) / min(together)
 
 
 def fastest(runs):
