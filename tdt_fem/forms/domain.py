@@ -21,7 +21,7 @@ from tdt_fem.case.case import Case
 from tdt_fem.forms.dolfinx_internals import space_on_nodes, with_corners
 from tdt_fem.geometry.grain_mesh import GrainMesh
 from tdt_fem.geometry.outlines.supports import driven_edges, nominal_area
-from tdt_fem.runtime.arrays import Floats, Ints
+from tdt_fem.runtime.arrays import Floats, Ints, distinct
 from tdt_fem.runtime.parallel import fetch, from_root
 
 GAMMA, INSIDE = 1, 2  # tags of the interior facets: between two grains, and inside one
@@ -132,6 +132,15 @@ class Domain:
         grain = np.zeros(self.nodes + self.node_map.num_ghosts, dtype=np.int32)
         grain[self.cell_nodes] = self.cell_grain[:, None]
         return grain[: self.nodes]
+
+    @cached_property
+    def distinct_corners(self) -> tuple[Ints, Ints]:
+        """`distinct` of the owned cells' corners. A node is at several places if it is periodic."""
+        nodes = self.cell_nodes[self.cells].ravel().astype(np.int64)
+        corners = self.cell_corners[self.cells].reshape(-1, self.dim)
+        first, labels = distinct(nodes)
+        periods = np.rint((corners - corners[first[labels]]) / self.size).astype(np.int64)
+        return distinct(9**self.dim * nodes + periods @ 9 ** np.arange(self.dim))
 
     def edge_keys(self, ends: Ints) -> Ints:
         """Keys of the edges, or points, between ends[..., 0] and ends[..., -1]."""

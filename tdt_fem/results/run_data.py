@@ -102,7 +102,12 @@ def available_frames(run: RunData) -> list[int]:
 
 
 def grid_of(run: RunData, series: str, index: int) -> Grid:
-    """The fields of one frame, from the folder or from memory."""
+    """The fields of one frame, in which each cell has its own points."""
+    grid = _stored_grid(run, series, index)
+    return grid.separated("rho_g") if "rho_g" in grid.at_cells else grid
+
+
+def _stored_grid(run: RunData, series: str, index: int) -> Grid:
     if run.folder is None:
         if index not in run._kept:
             raise InputError(

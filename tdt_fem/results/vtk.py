@@ -1,4 +1,4 @@
-"""VTK XML files for ParaView. Every cell has its own points, which keeps jumps sharp.
+"""VTK XML files for ParaView. Cells share no point across which a field jumps.
 
 VTK's own readers and writers take longer to import than a bicrystal takes to solve.
 """
@@ -71,6 +71,22 @@ class Grid:
             {name: _rows(v, len(points), math.prod(v.shape[2:])) for name, v in at_points.items()},
             at_cells,
         )
+
+    @classmethod
+    def sharing(cls, positions: Floats, labels: Ints, at_points: Table, at_cells: Table) -> "Grid":
+        """Corners with the same label are one point, and that is their row of `at_points`."""
+        apart = cls.of_cells(positions, {}, {})
+        points = np.zeros((labels.max(initial=-1) + 1, 3))
+        points[labels] = apart.points
+        return cls(points, labels[apart.cells], apart.shape, at_points, at_cells)
+
+    def separated(self, moved: str) -> "Grid":
+        """Each cell with its own points, which also take over one of the cells' arrays."""
+        corners, at_cells = self.cells.ravel(), dict(self.at_cells)
+        at_points = {name: values.take(corners, axis=0) for name, values in self.at_points.items()}
+        at_points[moved] = at_cells.pop(moved).repeat(self.cells.shape[1])
+        cells = np.arange(len(corners), dtype=np.int64).reshape(self.cells.shape)
+        return Grid(self.points[corners], cells, self.shape, at_points, at_cells)
 
     @classmethod
     def joined(cls, grids: Iterable["Grid"]) -> "Grid":

@@ -8,6 +8,7 @@ import references as exact
 from solids import cube
 from support import final, polycrystal, run
 
+import tdt_fem
 from tdt_fem.results.plot_files import clear_plots
 
 CASE = polycrystal("absorbing", [0.04])
@@ -98,3 +99,26 @@ def test_a_run_completes_where_rendering_crashes(monkeypatch, tmp_path, capfd):
     assert result.status == "complete"
     assert "apt-get install" in capfd.readouterr().err
     assert (tmp_path / "out/plots/stress_strain.png").exists()
+
+
+@pytest.mark.parametrize("sides", ["periodic", "free"])
+def test_a_solids_file_shares_its_points_and_keeps_its_integrals(sides, tmp_path):
+    """As VTK reads and integrates it, against the history."""
+    case = tdt_fem.Case(
+        geometry={"kind": "voronoi", "size": ["2 um"] * 3, "grains": 3},
+        material={"preset": "copper_fcc"},
+        interface={"law": "transparent"},
+        loading={"tension": [0.003], "axis": "z", "sides": sides},
+        mesh={"scale": 2},
+        output={"frames": 1},
+    )
+    result = run(case, tmp_path)
+    stored, end = pyvista.read(tmp_path / result.summary["frames"][1]["bulk"]), final(result)
+    assert stored.n_points < stored.n_cells
+    assert result.fields().n_points == 4 * stored.n_cells
+    for mesh in (stored, result.fields()):
+        totals = mesh.integrate_data()
+        assert totals["Volume"][0] == pytest.approx(8)
+        assert totals["stress"][0, 2] / 8 == pytest.approx(end["stress_zz"])
+        for name in ("rho_g", "rho_r", "accumulated_slip"):
+            assert totals[name][0] / 8 == pytest.approx(end[name]), name

@@ -9,25 +9,29 @@ VTK_ORDER = ("xx", "yy", "zz", "xy", "yz", "xz")  # of a symmetric tensor
 
 
 def bulk_fields(now: Snapshot) -> Grid:
+    """Nodal strains let a grain's cells share their points, which makes a solid's file a tenth."""
     model, domain, state, grains = now.model, now.domain, now.state, now.domain.grains
     micron, order = model.case.material.b * 1e6, [*map(tensors.COMPONENTS.index, VTK_ORDER)]
-    fields = {
-        "slip": now.at_cells(state["slip"]),
-        "tau_i": now.at_cells(state["tau_i"]),
-        "chi": now.at_cells(state["chi"]),
-        "accumulated_slip": now.at_cells(state["accumulated_slip"].sum(axis=1)),
-        "rho_r": now.at_cells(state["rho"]),
-        "rho_g": now.rho_g,
-        "stress": now.by_cell((now.stress / tensors.WEIGHTS)[:, order]),
-        "tau": now.by_cell(now.tau),
-        "tau_b": now.by_cell(now.tau_b),
-    }
-    if (displacement := model.mechanics.displacements(state.gamma, now.means)) is not None:
-        fields["displacement"] = displacement * micron
+    positions = (domain.node_positions() + domain.origin) * micron
+    at_nodes = {name: state[name] for name in ("slip", "tau_i", "chi")}
+    at_nodes |= {"accumulated_slip": state["accumulated_slip"].sum(axis=1), "rho_r": state["rho"]}
+    stresses = {"stress": (now.stress / tensors.WEIGHTS)[:, order], "tau": now.tau}
+    stresses["tau_b"] = now.tau_b
+    displacement = model.mechanics.displacements(state.gamma, now.means)
+    moved = {} if displacement is None else {"displacement": displacement * micron}
     by_grain = {"angle": grains.angles} if grains.euler is None else {"euler": grains.euler}
     by_grain = {"grain": grains.ids} | by_grain | ({"phase": model.phase} if grains.phases else {})
     by_cell = {name: values[now.cell_grains] for name, values in by_grain.items()}
-    return Grid.of_cells((domain.node_positions() + domain.origin) * micron, fields, by_cell)
+
+    if model.case.mechanics != "nodal strains":
+        fields = {name: now.at_cells(values) for name, values in at_nodes.items()}
+        fields |= {"rho_g": now.rho_g} | {name: now.by_cell(v) for name, v in stresses.items()}
+        return Grid.of_cells(positions, fields | moved, by_cell)
+    first, labels = domain.distinct_corners
+    nodes = domain.cell_nodes.ravel()[first]
+    fields = {name: domain.with_ghosts(v)[nodes] for name, v in (at_nodes | stresses).items()}
+    fields |= {name: values.reshape(-1, 3)[first] for name, values in moved.items()}
+    return Grid.sharing(positions, labels, fields, by_cell | {"rho_g": now.rho_g[:, 0]})
 
 
 def boundary_fields(now: Snapshot) -> Grid:
