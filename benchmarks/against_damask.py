@@ -16,8 +16,8 @@ ENVIRONMENT = Path(os.environ.get("DAMASK", ".venv-damask")).absolute()
 # Its own answer on 24³ voxels, with the tolerances 0.02 and 0.01. Its equations are not ours.
 DAMASK_MPA = 62.8
 # From coarse to fine: voxels a side and increments; mesh.scale and solver.tolerance.
-THEIRS = ((4, 5), (6, 5), (8, 5), (8, 20), (12, 20), (16, 20))
-OURS = ((2, 0.1), (1.4, 0.1), (1, 0.1), (1, 0.02), (0.8, 0.02))
+THEIRS = ((4, 5), (6, 5), (8, 20), (12, 20), (16, 20))
+OURS = ((2, 0.1), (1.4, 0.1), (1, 0.1), (0.8, 0.02))
 
 
 @cache
@@ -70,7 +70,7 @@ def damask_errors():
             for figures, point in zip(ladder, points, strict=True):
                 ax.annotate(figures["name"], point, (5, 4), textcoords="offset points", fontsize=7)
         ax.axhline(1, color="grey", linestyle=":")
-        ax.margins(0.18, 0.1)
+        ax.margins(0.25, 0.1)
         ax.set(xlabel="time of the whole process (s)", ylabel="error of the final stress (%)")
         ax.legend()
     theirs, ours = _coarsest_within(theirs, 0.01), _coarsest_within(ours, 0.01)
