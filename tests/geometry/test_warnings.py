@@ -85,10 +85,10 @@ def test_ten_million_steps_are_refused_by_name(key):
 
 def test_the_scale_that_a_refusal_for_size_advises_would_help():
     large = {"size": ["6 um", "6 um"]}
-    case = polycrystal(geometry=large, mesh={"scale": 0.5}, solver={"memory_limit": "300 MB"})
+    case = polycrystal(geometry=large, mesh={"scale": 0.3}, solver={"memory_limit": "300 MB"})
     with pytest.raises(tdt_fem.InputError, match="would fit") as refusal:
         tdt_fem.check(case)
-    scale = float(re.search(r"mesh.scale = (\d+)", str(refusal.value))[1])
+    scale = float(re.search(r"mesh.scale = (\S+) would", str(refusal.value))[1])
     assert tdt_fem.check(case.updated({"mesh.scale": scale}))["memory_GB"] <= 0.3
 
     many = {"seeds": None, "angles": None, "grains": 100_000}
