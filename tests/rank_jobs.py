@@ -59,7 +59,8 @@ SPECIMENS = {
     "thin cells": CELL.updated({"geometry.size": ["9 um"] * 2, "loading.tension": [0.004]}),
     "free sides": CRYSTALS.updated({"loading.sides": "free", "loading.tension": [0.004]}),
     "a hold": stack("transparent", loading=pulled(0.004, hold="1 s"), **SHORT),
-    "cube": cube(loading={"tension": [0.004]}, **SHORT),
+    # Its one long step takes about 25 iterations, and must not be cut on some ranks' account.
+    "cube": cube(loading={"tension": [0.004]}, **SHORT).updated({"solver.max_iterations": 60}),
     "pillar": cube(
         "transfer",
         geometry={"grains": 2, "grain_size": "1 um"},

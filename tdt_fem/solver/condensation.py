@@ -56,7 +56,6 @@ class Condensation:
         self.operator = shell(equations.comm, size, size, self.blocks.multiply)
         self.merged: Any = None  # the blocks as one matrix, for all but a field split
         self._responses: Floats | None = None  # to the forces of each mean
-        self.strictness = 1.0  # scales the residual that an iterative solve may leave
         self.iterations, self.fault, self._has_failed = 0, "", False
         self.starved: dict[str, tuple[int, int]] = {}  # by prefix: MUMPS's error and its ICNTL(14)
         self._columns: ColumnSmoother | None = None
@@ -145,7 +144,7 @@ class Condensation:
         first, right = self.equations.condense(rows.array_r, self._product)
         self._has_failed = False
         allowed = max(FORCING * rows.norm(), ENOUGH * self.tolerance)
-        solution = self._solve(right, self.strictness * allowed)
+        solution = self._solve(right, allowed)
         if not self.split:
             solution = self._with_means(solution)
         change.array[:] = np.nan if self._has_failed else first + self.equations.expand(solution)

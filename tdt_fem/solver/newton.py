@@ -178,9 +178,6 @@ class Newton:
         equations = self.equations
         equations.begin(step)
         self._x.array[:] = self._first_guess(step)
-        # The tolerances go by the yield stress. Far below it they would allow a large relative
-        # error, and the problem is linear, so that a closer solve is not wasted.
-        self.linear.strictness = min(max(step.end.distance / self.model.yield_stress, 0.01), 1) ** 2
         self.linear.fault, self._norms, self._abandoned = "", [], False
         try:
             self.snes.solve(None, self._x)

@@ -72,7 +72,8 @@ def test_nominal_stress_is_force_over_width(tmp_path):
     points, cells, _ = grids.grid(*np.meshgrid(*[np.linspace(0, 1, 5)] * 2))
     solid = cells[np.abs(points[cells].mean(axis=1) - 0.5).max(axis=1) > 0.25]
     path = grids.write_msh(tmp_path / "pore.msh", points, solid, np.ones(len(solid), int))
-    end = final(run(from_mesh(path, [0], loading={"tension": [1e-5]})))
+    solver = {"newton_tolerance": 1e-6}  # it goes by the yield stress, which is far above this load
+    end = final(run(from_mesh(path, [0], loading={"tension": [1e-5]}, solver=solver)))
     assert end["nominal_stress"] == pytest.approx(2 * 0.75 * end["elastic_energy"] / 1e-5, rel=1e-4)
     assert end["nominal_stress_MPa"] == pytest.approx(0.75 * end["normal_stress_MPa"])
 
