@@ -78,6 +78,7 @@ def test_stripes_finer_than_the_pixels_blend_to_grey(pixels):
     assert saved(ax.figure)[5:-5, 5:-5, :3] == pytest.approx(127.5, abs=10)
 
 
+@pytest.mark.installation  # the stacks have different versions of Pillow
 @pytest.mark.parametrize("background", ["white", "none"])
 def test_a_png_has_the_pixels_and_the_resolution_that_savefig_gives(background):
     figure = Figure((3.01, 2), 110, facecolor=background)

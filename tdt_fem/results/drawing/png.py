@@ -1,11 +1,9 @@
 """A figure as a PNG file, in a fraction of the time that `savefig` takes to encode it.
 
-Most of that time goes into choosing a filter for each row, though pictures of a few hundred colours
-are no larger without. Pillow leaves the filters out only for images with a palette. So it is given
-the channels as the indices of such an image, and the file then gets its true header.
+Much of that time goes into choosing a filter for each row, though pictures of a few hundred colours
+are no larger without. Pillow has no option to leave the filters out.
 """
 
-import io
 import struct
 import zlib
 
@@ -25,23 +23,19 @@ def png(figure: Figure) -> bytes:
     if not isinstance(canvas, FigureCanvasAgg):
         canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba()))
     mode = "RGB" if to_rgba(figure.get_facecolor())[3] == 1 else "RGBA"
-    size = len(mode) * image.width, image.height
-    indices = Image.frombuffer("P", size, image.tobytes("raw", mode), "raw", "P", 0, 1)
-    indices.save(file := io.BytesIO(), "png", bits=8, compress_level=2)
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert(mode)
+    # Each row opens with the number of its filter, which is 0 for none.
+    rows = np.pad(np.asarray(image).reshape(image.height, -1), ((0, 0), (1, 0)))
     per_metre = round(figure.dpi / 0.0254)
-    header = _chunk(b"IHDR", struct.pack(">IIBB3x", *image.size, 8, _COLOUR_TYPES[mode]))
-    resolution = _chunk(b"pHYs", struct.pack(">IIB", per_metre, per_metre, 1))
-    return _SIGNATURE + header + resolution + _from_the_pixels_on(file.getvalue())
+    chunks = {
+        b"IHDR": struct.pack(">IIBB3x", *image.size, 8, _COLOUR_TYPES[mode]),
+        b"pHYs": struct.pack(">IIB", per_metre, per_metre, 1),
+        b"IDAT": zlib.compress(rows.data, 2),
+        b"IEND": b"",
+    }
+    return _SIGNATURE + b"".join(_chunk(kind, data) for kind, data in chunks.items())
 
 
 def _chunk(kind: bytes, data: bytes) -> bytes:
     return len(data).to_bytes(4) + kind + data + zlib.crc32(kind + data).to_bytes(4)
-
-
-def _from_the_pixels_on(content: bytes) -> bytes:
-    at = len(_SIGNATURE)
-    while (head := struct.unpack_from(">I4s", content, at))[1] != b"IDAT":
-        at += 12 + head[0]
-    return content[at:]
