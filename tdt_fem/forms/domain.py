@@ -210,26 +210,27 @@ def _distribute(comm: MPI.Comm, cell: str, dim: int, grains: GrainMesh | None) -
 
 
 def _in_order_of_appearance(keys: Ints) -> Ints:
-    return np.sort(np.unique(keys, return_index=True)[1])
+    return np.sort(distinct(keys)[0])
 
 
 def _number_nodes(comm: MPI.Comm, keys: Ints, owned_cells: int) -> tuple[Any, Ints, Ints]:
     """The index map of the nodes, each cell's local nodes, and the keys of the owned nodes.
 
-    A node belongs to the lowest rank that owns a cell with it.
+    Lots decide among the ranks that own a cell with a node, so that none gets more than its share.
     """
     mine = keys[:owned_cells].ravel()
     claims = comm.gather(mine[_in_order_of_appearance(mine)])
     starts: Any = None
     if claims is not None:
         claimed = np.concatenate(claims)
-        winners = _in_order_of_appearance(claimed)
+        turns = np.random.default_rng(0).permutation(len(claimed))
+        winners = np.sort(turns[distinct(claimed[turns])[0]])
         numbered = claimed[winners]
         by_key = np.argsort(numbered)
         starts = np.searchsorted(winners, np.cumsum([0, *map(len, claims)]))
     starts = comm.bcast(starts)
-    distinct, positions = np.unique(keys, return_inverse=True)
-    numbers = fetch(comm, lambda k: by_key[np.searchsorted(numbered, k, sorter=by_key)], distinct)
+    known, positions = np.unique(keys, return_inverse=True)
+    numbers = fetch(comm, lambda k: by_key[np.searchsorted(numbered, k, sorter=by_key)], known)
 
     first, count = starts[comm.rank], starts[comm.rank + 1] - starts[comm.rank]
     local = numbers - first
@@ -238,4 +239,4 @@ def _number_nodes(comm: MPI.Comm, keys: Ints, owned_cells: int) -> tuple[Any, In
     owners = (np.searchsorted(starts, numbers[ghost], side="right") - 1).astype(np.int32)
     index_map = dolfinx.common.IndexMap(comm, int(count), numbers[ghost], owners, 1202)
     cell_nodes = local[positions].reshape(keys.shape).astype(np.int32)
-    return index_map, cell_nodes, distinct[np.argsort(local)][:count]
+    return index_map, cell_nodes, known[np.argsort(local)][:count]

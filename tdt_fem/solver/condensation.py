@@ -11,6 +11,7 @@ from petsc4py import PETSc
 from tdt_fem.runtime.arrays import Floats
 from tdt_fem.runtime.errors import SolverError
 from tdt_fem.runtime.parallel import reduce
+from tdt_fem.solver.block_factor import BlockFactor
 from tdt_fem.solver.blocks import AssembledBlocks
 from tdt_fem.solver.columns import ColumnSmoother
 from tdt_fem.solver.equations import Equations
@@ -84,6 +85,10 @@ class Condensation:
                     self._smooth_by_columns(self.ksp.getPC().getFieldSplitSubKSP()[1])
             if field.getType() == "mg":
                 self._add_linear_displacements(field)
+                field = field.getMGCoarseSolve().getPC()
+                field.setFromOptions()
+            if field.getType() == "python" and field.getPythonContext() is None:
+                field.setPythonContext(BlockFactor(equations.model.mechanics.components))
 
     def _add_rigid_motions(self) -> None:
         """What algebraic multigrid must keep on its coarse levels."""

@@ -62,7 +62,6 @@ _TWO_LEVEL: Options = _ONE_SIDED | {
     "mg_levels_ksp_chebyshev_eigenvalues": "0.1,1",
     "mg_levels_pc_type": "jacobi",
     "mg_levels_pc_jacobi_type": "rowl1",
-    **_prefixed("mg_coarse_", _CHOLESKY),
 }
 
 
@@ -79,10 +78,11 @@ def _nodes_are_apart(model: Model) -> bool:
     return bool(is_wide and domain.continuous and not model.case.law.piles_up)
 
 
-def _whole_factor(model: Model) -> Options:
-    """Its solves take half the run. CHOLMOD's are a third faster, but it works on one rank only."""
-    if model.comm.size == 1 and PETSc.Sys.hasExternalPackage("cholmod"):
-        return _CHOLESKY | {"pc_factor_mat_solver_type": "cholmod"}
+def _factor(model: Model, most_ranks: int) -> Options:
+    """For a displacement: a `BlockFactor`, unless more ranks would each need their copy."""
+    in_blocks = model.domain.dim == 2 and model.comm.size <= most_ranks
+    if in_blocks and PETSc.Sys.hasExternalPackage("metis"):
+        return _CHOLESKY | {"pc_type": "python"}
     return _CHOLESKY
 
 
@@ -105,8 +105,10 @@ def condensed_options(model: Model) -> Options:
     if case.mechanics == "nodal strains":
         field = field | _PLAIN_AGGREGATES | ({} if model.domain.has_columns else _LONG_SMOOTHING)
     # A smoother needs cells of fair shape, and two levels need a quadratic element.
-    if linear == "split":
-        field = _TWO_LEVEL if case.dim == 2 and not has_thin_cells else _whole_factor(model)
+    if linear == "split" and case.dim == 2 and not has_thin_cells:
+        field = _TWO_LEVEL | _prefixed("mg_coarse_", _factor(model, most_ranks=8))
+    elif linear == "split":
+        field = _factor(model, most_ranks=2)
     options = _prefixed("fieldsplit_slip_", slip) | _prefixed("fieldsplit_u_", field)
     return _prefixed("condensed_", _FIELD_SPLIT | options)
 
@@ -131,6 +133,7 @@ def make_way(options: SolverOptions) -> None:
         replace("slip_pc_type", "python", "jacobi")
     if options.values.get("condensed_fieldsplit_u_ksp_type") != "preonly":
         replace("u_pc_mg_type", "kaskade", "multiplicative")
-    is_cholesky = options.values.get("condensed_fieldsplit_u_pc_type") == "cholesky"
-    if not is_cholesky or any("mumps" in name for name in given):
-        replace("u_pc_factor_mat_solver_type", "cholmod", "mumps")
+    for prefix in ("u_", "u_mg_coarse_"):
+        of_mumps = tuple(f"condensed_fieldsplit_{prefix}{part}" for part in ("mat_", "pc_factor_"))
+        if any(name.startswith(of_mumps) for name in given):
+            replace(f"{prefix}pc_type", "python", "cholesky")
