@@ -84,14 +84,6 @@ def compile_kernel(comm: MPI.Comm, form: Any) -> tuple[int, list[int]]:
     return int(module.ffi.cast("uintptr_t", kernel)), positions
 
 
-def compile_expression(comm: MPI.Comm, expression: Any, points: Any) -> Any:
-    return _on_each_rank(
-        comm,
-        ffcx.naming.compute_signature([(expression, points)], _toolchain()),
-        lambda folder: fem.Expression(expression, points, MPI.COMM_SELF, jit_options=_jit(folder)),
-    )
-
-
 @cache
 def _c_flags() -> list[str]:
     """With 256-bit vectors where the processor has them. The flags are part of the cache's key."""

@@ -84,6 +84,7 @@ class Domain:
         self.dx, self.reference_mass = self.dx_nodes, np.diag(self.node_weights)
         if case.mechanics == "displacement":
             self.dx, self.reference_mass = ufl.dx(self.mesh, degree=2), basis.T * weights @ basis
+        self.masses = self.node_sums(self.node_weights)  # of the owned nodes
         self._tag_facets()
 
     def element(self, *shape: int) -> Any:
@@ -125,6 +126,12 @@ class Domain:
         vector.array[: owned.size] = owned.ravel()
         vector.scatter_forward()
         return vector.array.reshape(-1, *owned.shape[1:]).copy()
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """(owned cells, dim, dim): the gradients of the linear basis functions but the first."""
+        corners = self.cell_corners[self.cells]
+        return np.ascontiguousarray(np.linalg.inv(corners[:, 1:] - corners[:, :1]).mT)
 
     @cached_property
     def node_grains(self) -> Ints:

@@ -13,22 +13,21 @@ from tdt_fem.runtime.arrays import corner_pairs, distinct, edge_keys
 
 def linear_cells(domain: Domain, crystals: Crystals) -> Native:
     """The functions of linear_cells.c, on the owned cells. Their vectors have ghosts."""
-    corners = domain.cell_corners[domain.cells]
     ends = domain.cell_nodes[domain.cells][:, corner_pairs(domain.dim + 1)].reshape(-1, 2)
     first, edges = distinct(edge_keys(ends))
     return Native(
         domain.comm,
         "forms/linear_cells.c",
         "Cells",
-        count=len(corners),
+        count=len(domain.cells),
         dim=domain.dim,
         systems=crystals.systems,
         grain=domain.cell_grain,
         nodes=domain.cell_nodes,
-        slopes=np.linalg.inv(corners[:, 1:] - corners[:, :1]).mT,
+        slopes=domain.slopes,
         planes=np.moveaxis(crystals.planes[..., domain.space.axes], 1, 3),
         shares=domain.determinants * domain.node_weights[0],
-        weights=np.zeros(len(corners)),
+        weights=np.zeros(len(domain.cells)),
         edges=len(first),
         ends=ends[first],
         of_cells=edges,

@@ -19,7 +19,6 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from tdt_fem.case.case import Case
-from tdt_fem.forms.compilation import compile_expression
 from tdt_fem.forms.domain import Domain
 from tdt_fem.physics import tensors
 from tdt_fem.physics.crystals import Crystals
@@ -143,9 +142,8 @@ class Displacement(Mechanics):
         return self._balance(self._by_cell(stiffness) * self._strain(trial))
 
     def field_matrices(self, assemble: Callable[[Any], Any]) -> tuple[Any, Any]:
-        """The field's own block, and the part of it that does not act through the slip's nodes."""
-        matrix = assemble(self.field_form())
-        return matrix, matrix
+        """The field's own block, and the stabiliser's part of it, if there is one."""
+        return assemble(self.field_form()), None
 
     def coupling_form(self) -> Any:
         """−∫ ε(δu)·L εp."""
@@ -154,15 +152,6 @@ class Displacement(Mechanics):
 
     def _balance(self, stress: Any) -> Any:
         return ufl.dot(self._strain(self._test), stress) * self.domain.dx
-
-    @cached_property
-    def _strains(self) -> Any:
-        domain = self.domain
-        return compile_expression(domain.comm, self._strain(self.field), domain.reference_nodes)
-
-    def corner_strains(self) -> Floats:
-        """Of the present field, (owned cells, corners, 6)."""
-        return self._strains.eval(self.domain.mesh, self.domain.cells)
 
     def displacements(self, gamma: float, means: Floats) -> Floats:
         domain, gradient = self.domain, gamma * self.gradient
@@ -200,7 +189,7 @@ class NodalStrains(Displacement):
         root = self._by_cell(np.linalg.cholesky(self.stiffness - trace))
         averaging = assemble(self._balance(root * ufl.TrialFunction(domain.node_space(6))))
         weights = averaging.createVecRight()
-        weights.array[:] = domain.node_sums(domain.node_weights).repeat(6) ** -0.5
+        weights.array[:] = domain.masses.repeat(6) ** -0.5
         averaging.diagonalScale(R=weights)
         transposed = averaging.transpose(PETSc.Mat())
         matrix, remainder = averaging.matMult(transposed), assemble(self.field_form(trace))

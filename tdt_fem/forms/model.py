@@ -11,9 +11,9 @@ from tdt_fem.forms.by_system import Entities, Field, Integrator
 from tdt_fem.forms.domain import INSIDE, Domain
 from tdt_fem.forms.linear_cells import linear_cells
 from tdt_fem.forms.mechanics import MECHANICS
-from tdt_fem.forms.nodal_stress import NodalStress
 from tdt_fem.forms.parameters import Parameters, values_of
 from tdt_fem.forms.slip import SlipForm
+from tdt_fem.forms.stress import CellStress, NodalStress
 from tdt_fem.geometry.grains import crystals_of, materials_of
 from tdt_fem.physics import kinetics
 from tdt_fem.physics.defect_energy import DEFECT_ENERGIES
@@ -37,14 +37,14 @@ class Model:
             crystals.systems,
             materials_of(case, domain.grains),
         )
-        self.masses = domain.node_sums(domain.node_weights)
+        self.masses = domain.masses
         count = len(self.phase)
         self.grain_volumes = reduce(self.comm, np.bincount(domain.node_grains, self.masses, count))
         self.volume = float(self.grain_volumes.sum())
         self.grain_sizes = (self.grain_volumes / domain.space.ball) ** (1 / domain.dim)  # in b
         mechanics = MECHANICS[case.mechanics]
         self.mechanics = mechanics(case, domain, crystals, self.grain_volumes)
-        self.stress = NodalStress(self.mechanics, self.masses)
+        self.stress = (NodalStress if self.mechanics.is_lumped else CellStress)(self.mechanics)
 
         self.parameters = Parameters(domain.mesh, _parameter_values(case))
         self.energy = DEFECT_ENERGIES[case.material.defect_energy]

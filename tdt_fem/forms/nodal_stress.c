@@ -12,15 +12,14 @@ typedef struct {
     const double *response;  /* (grains, means, 6): R */
     const double *imposed;   /* E */
     /* Sparse rows: the integrals of a node's basis function times the gradient of each of the
-     * displacement's, (entries, dim), and times each of the slip's, unless those are lumped. */
-    const int *starts, *columns, *overlap_starts, *overlap_columns;
-    const double *gradients, *overlaps;
+     * displacement's, (entries, dim). */
+    const int *starts, *columns;
+    const double *gradients;
     double stabiliser;
 } Body;
 
 void project(const Body *b, const double *slip, double *plastic);
-void add_excess(const Body *b, const double *u, const double *plastic, double gamma,
-                double *excess);
+void add_excess(const Body *b, const double *plastic, double gamma, double *excess);
 void respond(const Body *b, const double *u, const double *plastic, double gamma,
              const double *means, double *on_slip, double *on_field);
 void strains(const Body *b, const double *u, double *out);
@@ -111,16 +110,14 @@ void project(const Body *b, const double *slip, double *plastic)
                       : project_with(b, b->systems, slip, plastic);
 }
 
-/* The integral of R^T a. */
-void add_excess(const Body *b, const double *u, const double *plastic, double gamma,
-                double *excess)
+/* The integral of R^T a, but for the part of u. */
+void add_excess(const Body *b, const double *plastic, double gamma, double *excess)
 {
     for (long i = 0; i < b->count; i++) {
         const double *response = b->response + b->grain[i] * 6L * b->means;
         double a[6];
-        strain_at(b, i, u, a);
         for (int c = 0; c < 6; c++)
-            a[c] += b->mass[i] * (gamma * b->imposed[c] - plastic[6 * i + c]);
+            a[c] = b->mass[i] * (gamma * b->imposed[c] - plastic[6 * i + c]);
         for (int m = 0; m < b->means; m++) {
             double sum = 0;
             for (int c = 0; c < 6; c++)
@@ -130,15 +127,15 @@ void add_excess(const Body *b, const double *u, const double *plastic, double ga
     }
 }
 
-/* Sets the forces on the slip, and adds those on the field but for its own matrix's. Any of the
- * arrays may be NULL. With overlaps the strain of u is exact, and else it is the node's average. */
+/* Sets the forces on the slip, and adds those on the field but for the stabiliser's. Any of the
+ * arrays may be NULL. The strain of u is the node's average. */
 void respond(const Body *b, const double *u, const double *plastic, double gamma,
              const double *means, double *on_slip, double *on_field)
 {
     for (long i = 0, systems = b->systems; i < b->count; i++) {
         const double *stiffness = b->stiffness + b->grain[i] * 36L;
         double e[6], a[6], of_means[6] = {0}, stress[6], mass = b->mass[i];
-        double averaged = b->overlaps ? 0 : 1 / mass;
+        double averaged = 1 / mass;
         strain_at(b, i, u, e);
         if (means)
             add_product(b->means, 6, means, b->response + b->grain[i] * 6L * b->means, of_means);
@@ -156,21 +153,12 @@ void respond(const Body *b, const double *u, const double *plastic, double gamma
         if (!on_slip)
             continue;
 
-        for (int c = 0; c < 6; c++)
-            stress[c] = -mass * (b->overlaps ? of_means[c] : stress[c]);
-        if (b->overlaps) {
-            for (int c = 0; c < 6; c++)
-                a[c] = -e[c] - mass * gamma * b->imposed[c];
-            for (long j = b->overlap_starts[i]; plastic && j < b->overlap_starts[i + 1]; j++)
-                add_product(1, 6, b->overlaps + j, plastic + 6L * b->overlap_columns[j], a);
-            add_product(6, 6, a, stiffness, stress);
-        }
         const double *schmid = b->schmid + b->grain[i] * 6 * systems;
         for (int k = 0; k < systems; k++) {
             double sum = 0;
             for (int c = 0; c < 6; c++)
                 sum += stress[c] * schmid[c * systems + k];
-            on_slip[i * systems + k] = sum;
+            on_slip[i * systems + k] = -mass * sum;
         }
     }
 }

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tdt_fem.runtime.arrays import Floats, Ints, components, corner_pairs, distinct
+from tdt_fem.runtime.arrays import Floats, Ints, components, corner_pairs, distinct_rows
 
 SHORT_EDGE = 0.25  # of the longest edge of a cell
 
@@ -103,16 +103,13 @@ class GrainMesh:
         """Points (facets, dim) and cells (facets, 2) of each facet; -1 is outside the mesh."""
         corners = self.dim + 1
         sides = [np.delete(self.cells, i, axis=1) for i in range(corners)]
-        ends = np.sort(np.stack(sides, axis=1).reshape(-1, self.dim), axis=1).astype(np.int64)
-        keys = ends[:, 0]
-        for column in ends.T[1:]:  # numbering them on the way keeps them from overflowing
-            keys = distinct(keys)[1] * len(self.points) + column
-        first, facet = distinct(keys)
+        ends = np.stack(sides, axis=1).reshape(-1, self.dim)
+        first, facet = distinct_rows(ends)
         cells = np.full((len(first), 2), -1)
         cells[:, 0] = first // corners
-        second = np.flatnonzero(first[facet] != np.arange(len(keys)))
+        second = np.flatnonzero(first[facet] != np.arange(len(ends)))
         cells[facet[second], 1] = second // corners
-        return ends[first], cells
+        return np.sort(ends[first], axis=1).astype(np.int64), cells
 
     def positions(self, ends: Ints, cells: Ints) -> Floats:
         """Of the points (n, k) as the cells (n,) have them."""

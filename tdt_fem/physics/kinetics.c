@@ -24,19 +24,18 @@ static const double RIGID = 1e9;
 static const double LAST_IN_FLOW = 1e-4, LAST_IN_RHO = 1e-7;
 
 /* begin interface */
-typedef struct {
-    double r, theta, K_chi, K_rho, chi_0, storage;
-} Material;
-
 /* tau and rho hold first guesses on entry. Along the solution,
  * dtau_k/dp_l = viscous_k (k == l) + tau_rho_k rho_slope_l, and dchi/dp_l = chi_slope_l. */
 typedef struct {
+    long count;
+    int systems;
+    const int *grain;
+    const double *r, *theta, *K_chi, *K_rho, *chi_0, *storage; /* of each grain */
     double *tau, *rho, *chi, *viscous, *tau_rho, *rho_slope, *chi_slope;
-} Solution;
+} Nodes;
 
-int update_nodes(long nodes, int systems, const Material *of_grains, const int *grain, double q0,
-                 double dt, double weight, const double *trial, const double *rho_base,
-                 const double *chi_base, const Solution *out);
+int update_nodes(const Nodes *n, double q0, double dt, double weight, const double *trial,
+                 const double *rho_base, const double *chi_base);
 /* end interface */
 
 /* The root of s + gain rate(s) = trial, for s = |tau| / (r sqrt(rho)) and rate = fP(s) - fP(-s). */
@@ -199,30 +198,31 @@ static Mask update_batch(Batch *m, int systems, double q0, double dt, double wei
 }
 
 /* Returns 1 as soon as a node has no solution, and then leaves the later ones as they were. */
-int update_nodes(long nodes, int systems, const Material *of_grains, const int *grain, double q0,
-                 double dt, double weight, const double *trial, const double *rho_base,
-                 const double *chi_base, const Solution *out)
+int update_nodes(const Nodes *n, double q0, double dt, double weight, const double *trial,
+                 const double *rho_base, const double *chi_base)
 {
-    double *slopes[4] = {out->viscous, out->tau_rho, out->rho_slope, out->chi_slope};
+    const long nodes = n->count;
+    const int systems = n->systems;
+    double *slopes[4] = {n->viscous, n->tau_rho, n->rho_slope, n->chi_slope};
     Lanes trials[systems], tau[systems], tangent[4][systems];
     Batch batch = {0};
     for (long first = 0; first < nodes; first += LANES) {
         EACH(l) {
             long i = first + l < nodes ? first + l : first; /* spare lanes repeat a node */
-            const Material *m = of_grains + grain[i];
-            batch.r[l] = m->r, batch.theta[l] = m->theta, batch.storage[l] = m->storage;
-            batch.K_chi[l] = m->K_chi, batch.K_rho[l] = m->K_rho, batch.chi_0[l] = m->chi_0;
+            int g = n->grain[i];
+            batch.r[l] = n->r[g], batch.theta[l] = n->theta[g], batch.storage[l] = n->storage[g];
+            batch.K_chi[l] = n->K_chi[g], batch.K_rho[l] = n->K_rho[g], batch.chi_0[l] = n->chi_0[g];
             batch.rho_base[l] = rho_base[i], batch.chi_base[l] = chi_base[i];
-            batch.rho[l] = out->rho[i];
+            batch.rho[l] = n->rho[i];
             for (int k = 0; k < systems; k++)
-                trials[k][l] = trial[i * systems + k], tau[k][l] = out->tau[i * systems + k];
+                trials[k][l] = trial[i * systems + k], tau[k][l] = n->tau[i * systems + k];
         }
         if (any(update_batch(&batch, systems, q0, dt, weight, trials, tau, tangent)))
             return 1;
         for (long l = 0, i = first; l < LANES && i < nodes; l++, i++) {
-            out->rho[i] = batch.rho[l], out->chi[i] = batch.chi[l];
+            n->rho[i] = batch.rho[l], n->chi[i] = batch.chi[l];
             for (int k = 0; k < systems; k++) {
-                out->tau[i * systems + k] = tau[k][l];
+                n->tau[i * systems + k] = tau[k][l];
                 for (int j = 0; j < 4; j++)
                     slopes[j][i * systems + k] = tangent[j][k][l];
             }

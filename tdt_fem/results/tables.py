@@ -13,9 +13,13 @@ from tdt_fem.runtime.files import write_text
 
 
 def csv_line(values: Iterable[Any]) -> str:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(map(_cell, values))
-    return line.getvalue()
+    return _lines([map(_cell, values)])
+
+
+def _lines(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
 
 
 def _cell(value: Any) -> Any:
@@ -27,8 +31,13 @@ def _cell(value: Any) -> Any:
 
 
 def write_table(path: Path, table: Mapping[str, Any]) -> None:
-    rows = zip(*table.values(), strict=True)
-    write_text(path, csv_line(table) + "".join(map(csv_line, rows)))
+    columns = map(_cells, table.values())
+    write_text(path, csv_line(table) + _lines(zip(*columns, strict=True)))
+
+
+def _cells(column: Any) -> list[Any]:
+    is_numeric = isinstance(column, np.ndarray) and column.dtype.kind in "iuf"
+    return column.tolist() if is_numeric else [*map(_cell, column)]
 
 
 def read_table(path: Path) -> Table:

@@ -57,13 +57,18 @@ def unit(vectors: Floats) -> Floats:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
+def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """`distinct`, for rows of indices, whatever the order within each."""
+    keys, *others = np.sort(rows, axis=1).T.astype(np.int64)
+    for column in others:  # numbering them on the way keeps them from overflowing
+        is_small = 0 <= column.min(initial=0) <= column.max(initial=0) < 2**32
+        keys = (distinct(keys)[1] << 32) + (column if is_small else distinct(column)[1])
+    return distinct(keys)
+
+
 def row_labels(rows: Ints) -> Ints:
-    """0, 1, ... for the distinct rows, whatever the order within each."""
-    rows = np.sort(rows, axis=1)
-    order = np.lexsort(rows.T[::-1])
-    labels = np.zeros(len(rows), dtype=np.int64)
-    labels[order[1:]] = np.cumsum((rows[order[1:]] != rows[order[:-1]]).any(axis=1))
-    return labels
+    """0, 1, ... for the distinct rows."""
+    return distinct_rows(rows)[1]
 
 
 def rows_in(rows: Ints, known: Ints) -> Ints:

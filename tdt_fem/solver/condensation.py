@@ -16,7 +16,6 @@ from tdt_fem.solver.blocks import AssembledBlocks
 from tdt_fem.solver.columns import ColumnSmoother
 from tdt_fem.solver.equations import Equations
 from tdt_fem.solver.factored_blocks import FactoredBlocks
-from tdt_fem.solver.linear import takes_factored_blocks
 from tdt_fem.solver.options import SolverOptions
 from tdt_fem.solver.shells import shell
 
@@ -47,9 +46,7 @@ class Condensation:
 
     def __init__(self, equations: Equations, options: SolverOptions, tolerance: float) -> None:
         self.equations, self.options, self.tolerance = equations, options, tolerance
-        self.blocks: Any = (
-            FactoredBlocks if takes_factored_blocks(options.values) else AssembledBlocks
-        )(equations)
+        self.blocks = (AssembledBlocks if equations.needs_entries else FactoredBlocks)(equations)
         size = equations.condensed.stop
         self.right, self.solution = (
             PETSc.Vec().createMPI((size, None), comm=equations.comm) for _ in range(2)
@@ -142,6 +139,7 @@ class Condensation:
         self.blocks.update()
         self._responses = None
         if not self.split:
+            assert isinstance(self.blocks, AssembledBlocks)
             self.merged = self.blocks.merged(self.merged)
             self.ksp.setOperators(self.merged)
 
@@ -174,6 +172,7 @@ class Condensation:
 
     def _with_means(self, solution: Floats) -> Floats:
         """Woodbury's formula: the means would fill the matrix, so it is factorised without them."""
+        assert isinstance(self.blocks, AssembledBlocks)
         columns, compliance = self.blocks.columns, self.blocks.compliance
         if not len(columns):
             return solution

@@ -33,22 +33,13 @@ class Elasticity:
         self.slip_scale = np.abs(diagonal.ravel() + other_diagonal) ** -0.5
 
         self.supports: list[Any] = []
-        self.field_field, remainder, field_scale = self._assemble_field()
+        self.field_field, self._stabiliser, field_scale = self._assemble_field()
         self.scale = np.concatenate([self.slip_scale, field_scale])
         self.held = mechanics.held[mechanics.held < len(field_scale)]  # the owned ones
         self.free_scale = field_scale.copy()  # and 0 where the field is held
         self.free_scale[self.held] = 0
         self._field, self._force = self.field_field.createVecs()
-
-        # Products are bound by memory, and one triangle in blocks takes a third of it.
-        self._remainder = self.quick_field = remainder
-        if mechanics.field is not None:
-            remainder.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-            self._remainder = self.quick_field = remainder.convert("sbaij", PETSc.Mat())
-        if remainder is not self.field_field:
-            remainder.destroy()
-            size = len(field_scale)
-            self.quick_field = shell(self.comm, size, size, self._through_nodes)
+        self.quick_field = shell(self.comm, len(field_scale), len(field_scale), self._quickly)
 
     def _assemble_field(self) -> tuple[Any, Any, Floats]:
         """`Mechanics.field_matrices`, scaled, and that scale."""
@@ -56,34 +47,37 @@ class Elasticity:
         if mechanics.field is None:
             empty = PETSc.Mat().createAIJ(((0, 0), (0, 0)), nnz=0, comm=self.comm)
             empty.assemble()
-            return empty, empty, np.zeros(0)
+            return empty, None, np.zeros(0)
         held, space, count = mechanics.held, mechanics.field.function_space, mechanics.components
         self.supports = [
             fem.dirichletbc(0.0, held[held % count == i], space.sub(i)) for i in range(count)
         ]
-        whole, remainder = mechanics.field_matrices(
+        whole, stabiliser = mechanics.field_matrices(
             lambda form: assemble_matrix(self.comm, form, self.supports)
         )
         scale = whole.getDiagonal()
         scale.array[:] = np.abs(scale.array) ** -0.5
         whole.diagonalScale(scale, scale)
-        if remainder is not whole:
-            remainder.diagonalScale(scale, scale)
+        if stabiliser is not None:
+            stabiliser.diagonalScale(scale, scale)
+            stabiliser.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+            stabiliser.convert("sbaij")  # one triangle in blocks takes a third of the memory
         field_scale = scale.array.copy()
         scale.destroy()
-        return whole, remainder, field_scale
+        return whole, stabiliser, field_scale
 
     def forces(self, slip: Floats, field: Floats, gamma: float, on_slip: Floats) -> Floats:
         """Fills `on_slip`, and returns those on the field. Only the field and they are scaled."""
         self.stress.load(slip, self.free_scale * field, gamma)
         forces = self.free_scale * self.stress.forces(self.stress.means(), on_slip)
-        if self.model.mechanics.field is not None:
+        if self._stabiliser is not None:
             self._field.array[:] = field
-            self._remainder.mult(self._field, self._force)
+            self._stabiliser.mult(self._field, self._force)
             forces += self._force.array_r
+        forces[self.held] = field[self.held]
         return forces
 
-    def _through_nodes(self, x: Any, y: Any) -> None:
+    def _quickly(self, x: Any, y: Any) -> None:
         """The field's block without its faint stabiliser, which a smoother does not miss."""
         self.stress.load(None, self.free_scale * x.array_r)
         np.multiply(self.free_scale, self.stress.forces(None, None), out=y.array)
@@ -100,5 +94,12 @@ class Elasticity:
         return columns
 
     def close(self) -> None:
-        for item in (self.field_field, self.quick_field, self._remainder, self._field, self._force):
-            item.destroy()
+        for item in (
+            self.field_field,
+            self.quick_field,
+            self._stabiliser,
+            self._field,
+            self._force,
+        ):
+            if item is not None:
+                item.destroy()

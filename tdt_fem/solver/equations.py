@@ -34,6 +34,7 @@ LOCAL_WEIGHT = 1.5
 class Equations:
     def __init__(self, model: Model, needs_entries: bool) -> None:
         self.model, self.comm, domain = model, model.comm, model.domain
+        self.needs_entries = needs_entries
         self.local = model.case.material.kinetics == "local"
         self.kinetics = NodalKinetics(self.comm, model.of_grains, domain.node_grains, model.systems)
         self.shape = (domain.nodes, model.systems)
@@ -66,12 +67,10 @@ class Equations:
             )
         self._bases = step.base("rho"), step.base("chi")
         self._slip_base = step.base("slip").ravel()
-        self.kinetics.tau_i[:], self.kinetics.rho[:] = (
-            old["tau_i"],
-            step.extrapolate("rho"),
-        )  # guesses
+        self.kinetics.rho[:] = step.extrapolate("rho")  # as a guess
         self.fault = None
         if not self.local:
+            self.kinetics.tau_i[:] = old["tau_i"]  # likewise
             strain = step.end.direction * step.span * self._cos_2phi
             self._solve_nodes(step.base("tau_i") + strain, weight=1.0)
 

@@ -12,6 +12,7 @@ from tdt_fem.runtime.arrays import Floats
 from tdt_fem.solver.blocks import PIVOT_FLOOR, Blocks
 from tdt_fem.solver.equations import Equations
 from tdt_fem.solver.shells import shell
+from tdt_fem.solver.soft_pairs import SoftPairs
 
 # Of the hardening. In wide cells the gradient term is less, and the Jacobian does without it.
 SLIGHT = 0.2
@@ -21,7 +22,8 @@ class FactoredBlocks(Blocks):
     """Slip acts through the plastic strain, which has five components for any number of systems.
 
     The slip block of `matrix` has its elastic part lumped, so that only the gradient terms couple
-    its nodes. This class is also that block's preconditioner, which inverts each node's own part.
+    its nodes. This class is also that block's preconditioner, which inverts each node's own part,
+    and adds the `SoftPairs`.
     """
 
     def __init__(self, equations: Equations) -> None:
@@ -59,6 +61,8 @@ class FactoredBlocks(Blocks):
         self._owned += self._views
         if self._terms.has_entries:
             self._preallocate()
+            self._pairs = SoftPairs(self._terms, self.size)
+            self._owned.append(self._pairs)
         others = equations.condensed.stop - self.size
         self._nest(
             shell(self.comm, self.size, self.size, self._slip_slip),
@@ -69,7 +73,7 @@ class FactoredBlocks(Blocks):
     def update(self) -> None:
         self._ghosted[1].array[:] = 0
         if self._terms.has_entries:
-            self._sparse.setValuesCOO(self._terms.entries())
+            self._sparse.setValuesCOO(entries := self._terms.entries())
             self._sparse.getDiagonal(self._views[1])
         if self._terms.cells:
             hardening = self.equations.local * reduce(np.minimum, self.equations.kinetics.viscous.T)
@@ -77,6 +81,8 @@ class FactoredBlocks(Blocks):
             self._terms.cells("linearise", slight, self._ghosted[1].array)
             self._ghosted[1].scatter_reverse(la.InsertMode.add)
         self._nodes("invert_blocks", self._forces)
+        if self._terms.has_entries:
+            self._pairs.update(entries, self._forces, self.elasticity.slip_scale)
 
     def _unscaled(self, x: Floats) -> Floats:
         return np.multiply(x[: self.size], self.elasticity.slip_scale, out=self._slip)
@@ -115,3 +121,5 @@ class FactoredBlocks(Blocks):
 
     def apply(self, pc: Any, x: Any, y: Any) -> None:
         self._nodes("apply_inverses", x.array_r, y.array)
+        if self._terms.has_entries:
+            self._pairs.add(x, y)

@@ -69,6 +69,18 @@ class GradientTerms:
         rows = np.concatenate([part.repeat(part.shape[2], axis=2).ravel() for part in parts])
         return rows, np.concatenate([np.tile(part, part.shape[2]).ravel() for part in parts])
 
+    def across_facets(self) -> Any:
+        """Whether each of `entries` joins the two sides of a facet at one of its corners."""
+        domain, parts = self.model.domain, []
+        points = np.full(domain.cell_nodes.shape, -1)
+        points[:, : domain.dim + 1] = domain.cell_points
+        for (on, _), tensors in zip(self._terms, self._tensors, strict=True):
+            at = points[on.entities.cells][..., None, None]  # (entities, sides, nodes)
+            differ = ~np.eye(at.shape[1], dtype=bool)[:, None, :, None]
+            joins = (at == at.transpose(0, 3, 4, 1, 2)) & (at >= 0) & differ
+            parts.append(np.broadcast_to(joins.reshape(-1, 1, tensors.shape[2]), tensors.shape))
+        return np.concatenate(parts, axis=None)
+
     def entries(self) -> Floats:
         """Of the derivative with respect to the slip, element by element."""
         for action in self._jacobians:

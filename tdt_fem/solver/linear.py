@@ -33,7 +33,7 @@ _FIELD_SPLIT: Options = {
 }
 # For the slip block: each node's own block, from `FactoredBlocks`. Unlike an incomplete factor,
 # this is the same on any number of ranks.
-_JACOBI: Options = {"ksp_rtol": 0.03, "ksp_max_it": 500, "pc_type": "python"}
+_JACOBI: Options = {"ksp_rtol": 0.1, "ksp_max_it": 500, "pc_type": "python"}
 _UNSYMMETRIC: Options = {"ksp_type": "bcgs"}
 _MULTIGRID: Options = {"pc_type": "gamg", "pc_gamg_threshold": 0.02}
 # Nodal strains couple each point to its neighbours' neighbours, and smoothed aggregates would then
@@ -99,8 +99,6 @@ def condensed_options(model: Model) -> Options:
         slip = {"ksp_type": "preonly", "pc_type": "python"}
     elif linear == "split" and not (symmetric or case.is_lattice):
         slip = _LU | {"ksp_type": "preonly"}  # near saturation, `log` is too stiff for Jacobi
-    elif has_thin_cells:  # the outer iterations are many anyway, so this adds few
-        slip |= {"ksp_rtol": 0.1}
     field = _MULTIGRID
     if case.mechanics == "nodal strains":
         field = field | _PLAIN_AGGREGATES | ({} if model.domain.has_columns else _LONG_SMOOTHING)

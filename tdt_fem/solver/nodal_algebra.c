@@ -17,7 +17,7 @@ typedef struct {
 
 void add_hardening(const Nodes *n, const double *slip, const double *forces, double *y);
 void add_blocks(const Nodes *n, const double *slip, const double *forces, double *y);
-void invert_blocks(const Nodes *n, const double *diagonal);
+void invert_blocks(const Nodes *n, double *diagonal);
 void apply_inverses(const Nodes *n, const double *x, double *y);
 /* end interface */
 
@@ -90,7 +90,7 @@ void add_blocks(const Nodes *n, const double *slip, const double *forces, double
     SIZED(blocks, slip, forces, y);
 }
 
-INLINE void invert(const Nodes *n, int rank, int systems, const double *diagonal)
+INLINE void invert(const Nodes *n, int rank, int systems, double *diagonal)
 {
     for (long i = 0, j = 0; i < n->count; i++, j += systems) {
         const double *root = n->root + (long)n->grain[i] * rank * systems;
@@ -99,6 +99,10 @@ INLINE void invert(const Nodes *n, int rank, int systems, const double *diagonal
             double own = n->mass[i] * (n->local * n->viscous[j + k] + n->floor);
             inverse[k] = 1 / fabs(own + diagonal[j + k]);
             n->weights[j + k] = inverse[k] / n->scale[j + k];
+            double elastic = 0;
+            for (int r = 0; r < rank; r++)
+                elastic += root[r * systems + k] * root[r * systems + k];
+            diagonal[j + k] = fabs(own + diagonal[j + k]) + n->mass[i] * elastic;
         }
         for (int r = 0; r < rank; r++) {
             for (int k = 0; k < systems; k++)
@@ -124,8 +128,9 @@ INLINE void invert(const Nodes *n, int rank, int systems, const double *diagonal
     }
 }
 
-/* Those blocks plus a diagonal, by Woodbury's formula, which leaves only rank by rank to invert. */
-void invert_blocks(const Nodes *n, const double *diagonal)
+/* Those blocks plus a diagonal, by Woodbury's formula, which leaves only rank by rank to invert.
+ * The diagonal then becomes that of the sum. */
+void invert_blocks(const Nodes *n, double *diagonal)
 {
     SIZED(invert, diagonal);
 }

@@ -1,17 +1,17 @@
 """τi, ρ and χ at the nodes, solved for implicitly by the compiled kernel."""
 
 from collections.abc import Callable
-from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 
-from tdt_fem.forms.compilation import compile_c
+from tdt_fem.forms.native import Native
 from tdt_fem.physics.kinetics import T0
 from tdt_fem.runtime.arrays import Floats, Ints
 
-_MATERIAL = ("r", "theta", "K_chi", "K_rho", "chi_0", "storage")  # as kinetics.c has them
+_MATERIAL = ("r", "theta", "K_chi", "K_rho", "chi_0", "storage")
+_RESULTS = ("rho", "chi", "viscous", "tau_rho", "rho_slope", "chi_slope")
 
 
 class NodalKinetics:
@@ -23,21 +23,20 @@ class NodalKinetics:
     def __init__(
         self, comm: MPI.Comm, of_grains: Callable[[str], Floats], grains: Ints, systems: int
     ) -> None:
-        module = compile_c(comm, "physics/kinetics.c")
-        self._ffi, self._update = module.ffi, module.lib.update_nodes
         self.rho, self.chi = of_grains("rho_init")[grains], of_grains("chi_init")[grains]
         by_system = np.zeros((5, len(grains), systems))
         self.tau_i, self.viscous, self.tau_rho, self.rho_slope, self.chi_slope = by_system
-        materials = np.column_stack([of_grains(key) for key in _MATERIAL])
-        self._given = (
-            self._ffi.from_buffer("Material[]", materials),
-            self._ffi.from_buffer("int[]", grains.astype(np.int32)),
+        self._nodes = Native(
+            comm,
+            "physics/kinetics.c",
+            "Nodes",
+            count=len(grains),
+            systems=systems,
+            grain=grains,
+            tau=self.tau_i,
+            **{key: of_grains(key).astype(float) for key in _MATERIAL},
+            **{name: getattr(self, name) for name in _RESULTS},
         )
-        outputs = (self.tau_i, self.rho, self.chi, *by_system[1:])
-        self._solution = self._ffi.new("Solution *", [*map(self._pointer, outputs)])
-
-    def _pointer(self, array: Floats) -> Any:
-        return self._ffi.from_buffer("double[]", np.ascontiguousarray(array))
 
     def solve(
         self, trial: Floats, bases: tuple[Floats, Floats], rate: float, dt: float, weight: float
@@ -46,10 +45,8 @@ class NodalKinetics:
 
         The bases are those of ρ and χ.
         """
-        step, inputs = (rate * T0, dt / T0, weight), map(self._pointer, (trial, *bases))
-        return bool(
-            self._update(*self.tau_i.shape, *self._given, *step, *inputs, self._solution) == 0
-        )
+        inputs = map(np.ascontiguousarray, (trial, *bases))
+        return not self._nodes("update_nodes", rate * T0, dt / T0, weight, *inputs)
 
     def symmetric_tangent(self, slip: Floats) -> Floats:
         """The symmetric part of the tangent, times a change of slip."""

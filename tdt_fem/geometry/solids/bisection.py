@@ -24,19 +24,20 @@ class Edges:
     of_cells: Ints  # (cells, 6)
 
     @classmethod
-    def of(cls, mesh: GrainMesh) -> "Edges":
+    def of(cls, mesh: GrainMesh, among: Ints | slice = slice(None)) -> "Edges":
         """In a small periodic mesh, two edges may have the same ends and differ by a period."""
-        starts, ends = (mesh.cells[:, end].astype(np.int64) for end in ENDS.T)
+        cells, corners = mesh.cells[among], mesh.corners[among]
+        starts, ends = (cells[:, end].astype(np.int64) for end in ENDS.T)
         keys = np.minimum(starts, ends) * len(mesh.points) + np.maximum(starts, ends)
         if mesh.is_periodic:
-            wraps = np.rint((mesh.corners - mesh.points.take(mesh.cells, axis=0)) / mesh.size)
+            wraps = np.rint((corners - mesh.points.take(cells, axis=0)) / mesh.size)
             of_corners = (wraps.reshape(-1, 3) @ [1.0, 9, 81]).astype(np.int64).reshape(-1, 4)
             codes = of_corners[:, ENDS[:, 1]] - of_corners[:, ENDS[:, 0]]
             keys = 729 * keys + np.where(starts == ends, abs(codes), codes * np.sign(ends - starts))
         first, of_cells = distinct(keys.ravel())
-        corners = first[:, None] // 6 * 4 + ENDS[first % 6]
-        places = mesh.corners.reshape(-1, 3).take(corners, axis=0)
-        return cls(mesh.cells.take(corners), places[:, 1] - places[:, 0], of_cells.reshape(-1, 6))
+        at = first[:, None] // 6 * 4 + ENDS[first % 6]
+        places = corners.reshape(-1, 3).take(at, axis=0)
+        return cls(cells.take(at), places[:, 1] - places[:, 0], of_cells.reshape(-1, 6))
 
     @cached_property
     def lengths(self) -> Floats:
@@ -47,15 +48,21 @@ class Edges:
 
 
 def bisected(mesh: GrainMesh, is_wanted: Callable[[GrainMesh, Edges], Any]) -> GrainMesh:
-    """Split the edges for which `is_wanted` holds, until it holds for none."""
-    while (wanted := is_wanted(mesh, edges := Edges.of(mesh))).any():
+    """Split the edges for which `is_wanted` holds, until it holds for none.
+
+    An edge that is not wanted must stay so, since a cell without wanted edges is left for good.
+    """
+    among = np.arange(len(mesh.cells))
+    while (wanted := is_wanted(mesh, edges := Edges.of(mesh, among))).any():
         order = np.flatnonzero(wanted)
         order = order[np.argsort(edges.lengths[order].astype(np.float32), kind="stable")]
         rank = np.full(len(wanted), -1)
         rank[order] = np.arange(len(order))
         ranks = rank[edges.of_cells.T]
-        wanted[edges.of_cells.T[ranks < ranks.max(axis=0)]] = False  # they wait
-        mesh = _split(mesh, edges, wanted)
+        highest, before = ranks.max(axis=0), len(mesh.cells)
+        wanted[edges.of_cells.T[ranks < highest]] = False  # they wait
+        mesh = _split(mesh, among, edges, wanted)
+        among = np.concatenate([among[highest >= 0], np.arange(before, len(mesh.cells))])
     return mesh
 
 
@@ -64,11 +71,11 @@ def three_across(mesh: GrainMesh) -> GrainMesh:
     return bisected(mesh, lambda mesh, edges: (np.abs(edges.spans) > 0.499 * mesh.size).any(axis=1))
 
 
-def _split(mesh: GrainMesh, edges: Edges, chosen: Any) -> GrainMesh:
+def _split(mesh: GrainMesh, among: Ints, edges: Edges, chosen: Any) -> GrainMesh:
     """No cell has two of the chosen edges."""
     middle = len(mesh.points) + np.cumsum(chosen) - 1
     cell, local = np.nonzero(chosen[edges.of_cells])
-    new, ends = middle[edges.of_cells[cell, local]], ENDS[local]
+    new, ends, cell = middle[edges.of_cells[cell, local]], ENDS[local], among[cell]
     places = mesh.corners[cell[:, None], ends].mean(axis=1)
     groups = {}
     for name, triangles in mesh.groups.items():

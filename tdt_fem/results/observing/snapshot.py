@@ -30,14 +30,12 @@ class Snapshot:
         self.means = stress.means()
         if self._is_lumped:
             self.weights, self.grains = model.masses, domain.node_grains
-            strain = stress.strains() / self.weights[:, None]
         else:
             self.weights = model.node_shares.ravel()
             self.grains = self.cell_grains.astype(np.intc).repeat(domain.dim + 1)
-            strain = mechanics.corner_strains().reshape(-1, 6)
         plastic = self._by_grain(self.at_points(state["slip"]), model.crystals.schmid)
         self.stress = self._by_grain(
-            strain + state.gamma * mechanics.imposed - plastic, mechanics.stiffness
+            stress.strains() + state.gamma * mechanics.imposed - plastic, mechanics.stiffness
         )
         if len(self.means):
             self.stress += (mechanics.response @ self.means)[self.grains]
