@@ -16,6 +16,8 @@ from tdt_fem.solver.options import SolverOptions
 
 Options = dict[str, Any]
 
+MOST_IN_BLOCKS = 400_000  # nodes of a `BlockFactor`, which then takes about 3 GB
+
 _CHOLESKY: Options = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 _LU: Options = _CHOLESKY | {"pc_type": "lu"}
 # Layers on one rank.
@@ -78,9 +80,9 @@ def _nodes_are_apart(model: Model) -> bool:
     return bool(is_wide and domain.continuous and not model.case.law.piles_up)
 
 
-def _factor(model: Model, most_ranks: int) -> Options:
-    """For a displacement: a `BlockFactor`, unless more ranks would each need their copy."""
-    in_blocks = model.domain.dim == 2 and model.comm.size <= most_ranks
+def _factor(model: Model, nodes: int, most_ranks: int) -> Options:
+    """For a displacement: a `BlockFactor`, unless its copies would be too large or too many."""
+    in_blocks = model.domain.dim == 2 and nodes <= MOST_IN_BLOCKS and model.comm.size <= most_ranks
     if in_blocks and PETSc.Sys.hasExternalPackage("metis"):
         return _CHOLESKY | {"pc_type": "python"}
     return _CHOLESKY
@@ -99,14 +101,14 @@ def condensed_options(model: Model) -> Options:
         slip = {"ksp_type": "preonly", "pc_type": "python"}
     elif linear == "split" and not (symmetric or case.is_lattice):
         slip = _LU | {"ksp_type": "preonly"}  # near saturation, `log` is too stiff for Jacobi
-    field = _MULTIGRID
+    field, points = _MULTIGRID, model.domain.point_count
     if case.mechanics == "nodal strains":
         field = field | _PLAIN_AGGREGATES | ({} if model.domain.has_columns else _LONG_SMOOTHING)
     # A smoother needs cells of fair shape, and two levels need a quadratic element.
     if linear == "split" and case.dim == 2 and not has_thin_cells:
-        field = _TWO_LEVEL | _prefixed("mg_coarse_", _factor(model, most_ranks=8))
+        field = _TWO_LEVEL | _prefixed("mg_coarse_", _factor(model, points, most_ranks=8))
     elif linear == "split":
-        field = _factor(model, most_ranks=2)
+        field = _factor(model, 4 * points, most_ranks=2)
     options = _prefixed("fieldsplit_slip_", slip) | _prefixed("fieldsplit_u_", field)
     return _prefixed("condensed_", _FIELD_SPLIT | options)
 

@@ -20,6 +20,14 @@ CASES = {
     "periodic fcc": polycrystal("hard", loading={"sides": "periodic"}, mesh={"scale": 4}).updated(
         PULLED
     ),
+    "a planar cell": polycrystal("hard", loading={"sides": "periodic"}, mesh={"scale": 4}).updated(
+        {"loading.tension": [2e-3], "material.slip_systems": [0, 60, 120]}
+    ),
+    "a cube, DG": polycrystal(
+        "transparent",
+        loading={"sides": "periodic"},
+        mesh={"slip_space": "discontinuous", "scale": 4},
+    ).updated(PULLED | CUBE | {"loading.tension": [2e-4]}),
     "a pillar": polycrystal("transparent", loading={"sides": "free"}).updated(PULLED | CUBE),
     "a cube": polycrystal("transparent", loading={"sides": "periodic"}).updated(PULLED | CUBE),
 }

@@ -1,0 +1,60 @@
+"""The parts of the field split that are ours, against PETSc's own and against doing without."""
+
+import numpy as np
+import pytest
+from internals import last_iterate, newton_of
+from support import polycrystal
+
+import tdt_fem
+from tdt_fem.solver.soft_pairs import SoftPairs
+
+THREE = {"slip_systems": [0, 60, 120]}
+THIN = polycrystal("hard", [0.002], material=THREE).updated({"geometry.size": ["40 um"] * 2})
+SLIDING = polycrystal("transfer", [0.01], material=THREE, output={"frames": 1})
+
+
+def displacement_factor(newton):
+    pc = newton.linear.ksp.getPC().getFieldSplitSubKSP()[1].getPC()
+    return pc.getMGCoarseSolve().getPC() if pc.getType() == "mg" else pc
+
+
+@pytest.mark.parametrize(("case", "prefix"), [(THIN, "u_"), (SLIDING, "u_mg_coarse_")])
+def test_the_block_factor_is_exact_and_gives_way_to_options_for_mumps(case, prefix):
+    with newton_of(case) as newton:
+        factor = displacement_factor(newton)
+        assert factor.getType() == "python"
+        matrix = factor.getOperators()[1]
+        (expected, right), solution = matrix.createVecs(), matrix.createVecRight()
+        expected.array[:] = np.random.default_rng(0).uniform(-1, 1, expected.size)
+        matrix.mult(expected, right)
+        factor.apply(right, solution)
+        assert solution.array == pytest.approx(expected.array, abs=1e-6)
+
+    options = {f"condensed_fieldsplit_{prefix}mat_mumps_icntl_14": 50}
+    case = case.updated({"solver.petsc_options": options, "loading.shear": [1e-4]})
+    with newton_of(case) as newton:
+        assert displacement_factor(newton).getFactorSolverType() == "mumps"
+    assert "no effect" not in str(tdt_fem.run(case, quiet=True).summary["warnings"])
+
+
+def test_soft_pairs_keep_the_preconditioner_definite_and_save_iterations(monkeypatch):
+    with newton_of(SLIDING) as newton:
+        newton.equations.residual(last_iterate(newton))
+        newton.linear.update()
+        solver = newton.linear.ksp.getPC().getFieldSplitSubKSP()[0]
+        x, y = solver.getOperators()[0].createVecs()
+        directions = np.random.default_rng(0).normal(size=(20, x.size))
+        images = []
+        for x.array[:] in directions:
+            solver.getPC().apply(x, y)
+            images.append(y.array.copy())
+        products = directions @ np.transpose(images)
+        assert products == pytest.approx(products.T, abs=1e-10 * products.max())
+        assert np.linalg.eigvalsh(products).min() > 0
+
+        solver.setTolerances(rtol=1e-6)
+        solver.solve(x, y)
+        with_pairs = solver.getIterationNumber()
+        monkeypatch.setattr(SoftPairs, "add", lambda *_: None)
+        solver.solve(x, y)
+        assert with_pairs < 0.75 * solver.getIterationNumber()
