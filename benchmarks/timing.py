@@ -63,9 +63,10 @@ def measure(case, task="run", ranks=1, repeat=0):
     return _measure(case.to_toml(), task, ranks, repeat)
 
 
-def measure_in_turn(*jobs, repeats=2):
+def measure_in_turn(*jobs, repeats=3):
     """The fastest of each job's runs. They take turns, so that a busy spell slows them all."""
-    rounds = [[measure(*job, repeat=repeat) for job in jobs] for repeat in range(repeats)]
+    turns = [object() for _ in range(repeats)]  # which no earlier measurement stands in for
+    rounds = [[measure(*job, repeat=turn) for job in jobs] for turn in turns]
     return [fastest(runs) for runs in zip(*rounds, strict=True)]
 
 

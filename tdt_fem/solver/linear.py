@@ -133,6 +133,11 @@ def make_way(options: SolverOptions) -> None:
         replace("slip_pc_type", "python", "jacobi")
     if options.values.get("condensed_fieldsplit_u_ksp_type") != "preonly":
         replace("u_pc_mg_type", "kaskade", "multiplicative")
+    field = "condensed_fieldsplit_u_"
+    if f"{field}pc_mg_levels" in options.values and options.values[f"{field}pc_type"] != "mg":
+        for name in options.values.keys() - given:  # GAMG would read those of our two levels
+            if name.startswith((f"{field}pc_mg_", f"{field}mg_")):
+                options.drop(name)
     for prefix in ("u_", "u_mg_coarse_"):
         of_mumps = tuple(f"condensed_fieldsplit_{prefix}{part}" for part in ("mat_", "pc_factor_"))
         if any(name.startswith(of_mumps) for name in given):

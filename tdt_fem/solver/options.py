@@ -65,6 +65,10 @@ class SolverOptions:
         self.values[name] = value
         PETSc.Options(self.prefix)[name] = None if value is True else value
 
+    def drop(self, name: str) -> None:
+        del self.values[name]
+        PETSc.Options(self.prefix).delValue(name)
+
     def unused(self) -> list[str]:
         """Those of the user's options that are set, and that nothing has read so far."""
         database = PETSc.Options()  # `used` ignores a database's own prefix
@@ -75,6 +79,5 @@ class SolverOptions:
         ]
 
     def close(self) -> None:
-        database = PETSc.Options(self.prefix)
-        for name in self.values:
-            database.delValue(name)
+        for name in list(self.values):
+            self.drop(name)

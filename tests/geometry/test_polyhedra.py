@@ -117,3 +117,15 @@ def test_the_remedy_for_too_large_a_cube_works():
 def test_bad_input_is_refused_by_name(changes, words):
     with pytest.raises(tdt_fem.InputError, match=words):
         cube().updated(changes)
+
+
+def test_edges_of_just_the_largest_length_are_kept_at_any_size():
+    """Round-off must not decide, or the cells on the two sides of a period could disagree."""
+    counts = set()
+    for side in (1, 3.7, 13, 70):
+        changes = {"geometry.grain_size": None, "geometry.size": [f"{side} um"] * 3}
+        changes |= {"geometry.grains": None, "geometry.seeds": GRID}
+        changes |= {"interface.law": "transparent", "loading.sides": "periodic"}
+        require_sound(mesh := build_mesh(cube().updated(changes)))
+        counts.add(len(mesh.cells))
+    assert len(counts) == 1

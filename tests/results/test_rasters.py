@@ -1,6 +1,7 @@
 """The fast ways to a picture, against closed forms and against matplotlib's own ways."""
 
 import io
+import locale
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from scipy.spatial import Delaunay
 from tdt_fem.results.drawing.png import png
 from tdt_fem.results.drawing.raster_image import show_raster
 from tdt_fem.results.drawing.scanlines import Scanlines
+from tdt_fem.results.drawing.style import Numbers
 
 # The red of a pixel tells its level, and no level is white.
 REDS = np.column_stack([np.arange(256), np.zeros((256, 2)), np.full(256, 255)]).astype(np.uint8)
@@ -88,3 +90,14 @@ def test_a_png_has_the_pixels_and_the_resolution_that_savefig_gives(background):
     image = Image.open(io.BytesIO(content))
     assert image.info["dpi"] == pytest.approx((110, 110), abs=0.02)
     assert np.array_equal(image.convert("RGBA"), saved(figure))
+
+
+def test_tick_labels_stay_mathematics_where_they_need_it(monkeypatch):
+    with_comma = locale.localeconv() | {"decimal_point": ","}
+    monkeypatch.setattr(locale, "localeconv", lambda: with_comma)
+    labels = []
+    for use_locale in (False, True):
+        ax = Figure().subplots(subplot_kw={"xticks": [0, 0.5, 1]})
+        ax.xaxis.set_major_formatter(numbers := Numbers(useMathText=True, useLocale=use_locale))
+        labels.append(numbers.format_ticks([0, 0.5, 1])[1])
+    assert labels == ["0.5", r"$\mathdefault{0{,}5}$"]

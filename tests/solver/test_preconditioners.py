@@ -58,3 +58,22 @@ def test_soft_pairs_keep_the_preconditioner_definite_and_save_iterations(monkeyp
         monkeypatch.setattr(SoftPairs, "add", lambda *_: None)
         solver.solve(x, y)
         assert with_pairs < 0.75 * solver.getIterationNumber()
+
+
+@pytest.mark.parametrize("case", [THIN, SLIDING], ids=["thin", "plain"])
+@pytest.mark.parametrize("kind", ["gamg", "lu", "cholesky"])
+def test_another_preconditioner_for_the_displacement_gives_the_same_stress(case, kind):
+    case = case.updated({"loading.shear": [5e-4], "output.frames": 1})
+    other = case.updated({"solver.petsc_options": {"condensed_fieldsplit_u_pc_type": kind}})
+    expected, stress = (tdt_fem.run(c, quiet=True).history["shear_stress"] for c in (case, other))
+    assert stress[-1] == pytest.approx(expected[-1], rel=1e-3)
+
+
+@pytest.mark.parametrize("law", ["transfer", "transparent"])
+def test_one_grain_has_no_pairs_and_is_solved_as_by_a_factorisation(law):
+    case = polycrystal(law, [0.002]).updated(
+        {"geometry.seeds": [[0.5, 0.5]], "geometry.angles": [20], "output.frames": 1}
+    )
+    cases = case, case.updated({"solver.linear": "direct"})
+    stress, expected = (tdt_fem.run(c, quiet=True).history["shear_stress"] for c in cases)
+    assert stress[-1] == pytest.approx(expected[-1], rel=1e-3)

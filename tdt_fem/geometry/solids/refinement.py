@@ -21,12 +21,14 @@ CELLS_PER_SLICE = 2.8, 8.0  # for each triangle on a boundary: in a grain's fan,
 
 def refined(mesh: GrainMesh, sizing: Sizing) -> GrainMesh:
     """With no edge over the sizing's largest, or on a surface over its first. Then sliced."""
+    # Regular grains have edges of just these lengths, on which all their cells must agree.
+    first, largest = (size * (1 + 1e-9) for size in (sizing.first, sizing.largest))
 
     def is_long(mesh: GrainMesh, edges: Edges) -> Any:
         surface = np.vstack([mesh.boundary_facets[0], mesh.outline])
-        return edges.lengths > np.where(edges.lie_in(surface), sizing.first, sizing.largest)
+        return edges.lengths > np.where(edges.lie_in(surface), first, largest)
 
-    mesh = bisected(bisected(mesh, lambda _, edges: edges.lengths > sizing.largest), is_long)
+    mesh = bisected(bisected(mesh, lambda _, edges: edges.lengths > largest), is_long)
     stage("Slicing the cells at the boundaries")
     return sliced(mesh, sizing)
 

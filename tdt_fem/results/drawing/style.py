@@ -49,7 +49,9 @@ class Numbers(ScalarFormatter):
     """Only the common power of ten is set as mathematics, which is slow to parse."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
+        text = super().__call__(x, pos)
+        plain = text.removeprefix(r"$\mathdefault{").removesuffix("}$")
+        return text if set(plain) & set("\\{}$") else plain  # as a locale's decimal comma has
 
 
 def lighten(*axes: Any) -> None:
