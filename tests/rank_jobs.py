@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import re
 import sys
 import time
 from pathlib import Path
@@ -13,6 +14,7 @@ from solids import cube
 from specimens import PAIR, cell, pulled, section, stack
 from support import MISORIENTED, layers, polycrystal, run
 
+from tdt_fem import Case
 from tdt_fem.cli import main
 
 # Ranks that outnumber the cores are slow, so these take few steps.
@@ -110,5 +112,15 @@ def unlocked(*arguments):
     main()
 
 
+def peak(case, folder):
+    """Prints the sum of the ranks' peak memory in GB. That of getrusage starts at the parent's."""
+    run(Case.from_file(case), folder)
+    (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    total = WORLD.allreduce(int(kilobytes) * 1024 / 1e9)
+    if WORLD.rank == 0:
+        print(total)
+
+
 if __name__ == "__main__":
-    {"solve": solve, "fail": fail, "hang": hang, "unlocked": unlocked}[sys.argv[1]](*sys.argv[2:])
+    jobs = {job.__name__: job for job in (solve, fail, hang, unlocked, peak)}
+    jobs[sys.argv[1]](*sys.argv[2:])

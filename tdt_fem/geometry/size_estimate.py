@@ -14,18 +14,20 @@ PROCESS_BYTES = 2.5e8  # Python with DOLFINx, Gmsh and the compiled forms loaded
 
 
 def memory_bytes(case: Case, cells: float) -> float:
-    """Peak memory over all ranks, but for each further rank's own Python. In 2D it errs high."""
+    """Peak memory over all ranks, but for each further rank's own Python. It errs high."""
     if case.dim == 3:
         return PROCESS_BYTES + _solid_bytes(case, cells)
     dim, degree, systems = case.dim, case.mesh.degree, case.systems
     nodes = degree + dim if case.mesh.slip_space == "discontinuous" else degree * 0.6 ** (dim - 1)
     displacements = 2 * (dim - 1) * (3 if case.is_lattice else 2)
     unknowns = cells * (systems * nodes + displacements)
-    # The benchmarks' field splits take 1,300 to 1,700 bytes an unknown, and 2,650 with a lattice.
+    # The benchmarks' field splits take 1,300 to 2,250 bytes an unknown on one rank.
     each = 2900.0 if case.is_lattice else 2000.0
     if case.solver.linear == "direct":  # a factor's rows grow with log n, and with the systems
         each = max(each, 1000 * math.log10(max(unknowns, 1e3)) * (dim - 1)) * max(systems / 3, 1)
-    return PROCESS_BYTES + unknowns * each
+    # Under MPI the ranks hold copies of the displacement's factor, unless it is very large.
+    copied = min(cells, 2e5) * displacements * (case.solver.linear == "split")
+    return PROCESS_BYTES + unknowns * each + copied * 2000
 
 
 def _solid_bytes(case: Case, cells: float) -> float:

@@ -1,5 +1,6 @@
 """Any number of ranks gives one answer, and one message when something fails."""
 
+import sys
 import time
 
 import numpy as np
@@ -11,6 +12,7 @@ from specimens import assert_same_tables
 from support import assert_same_end, final, layers, save, solved
 
 import tdt_fem
+from tdt_fem.geometry.size_estimate import PROCESS_BYTES
 
 pytestmark = pytest.mark.mpi
 
@@ -64,6 +66,22 @@ def test_periodic_cells_and_lattices_agree_with_one_process(ranks, names, tmp_pa
         if name.endswith("direct"):
             assert_same_tables(serial, expected[name.replace("direct", "split")], 1e-5)
             assert "P2" in serial.events
+
+
+@pytest.mark.long
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize("systems", [[0, 60, 120], "fcc"], ids=["planar", "fcc"])
+def test_the_memory_estimate_covers_both_ranks_copies_of_the_factor(systems, tmp_path):
+    case = tdt_fem.Case(
+        geometry={"kind": "voronoi", "grains": 100, "grain_size": "50 um"},
+        material={"slip_systems": systems},
+        interface={"law": "transfer"},
+        loading={"tension": [5e-4], "sides": "periodic"},
+    )
+    outcome = python(rank_jobs.__file__, "peak", save(case, tmp_path), tmp_path / "out", ranks=2)
+    assert outcome.status == 0, outcome.err
+    measured = float(outcome.out) - PROCESS_BYTES / 1e9  # the estimate has one Python
+    assert measured < tdt_fem.check(case)["memory_GB"] < 1.5 * measured
 
 
 def test_an_error_on_one_rank_ends_all_with_one_message(tmp_path):
