@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 import cases
+from axes import plain_ticks
 from timing import HERE, OUT, command, describe, fastest, measure, report
 
 from tdt_fem.results.drawing.style import panels
@@ -68,9 +69,10 @@ def damask_errors():
             points = [(figures["seconds"], 100 * abs(figures["error"])) for figures in ladder]
             ax.loglog(*zip(*points, strict=True), style, label=label)
             for figures, point in zip(ladder, points, strict=True):
-                ax.annotate(figures["name"], point, (5, 4), textcoords="offset points", fontsize=7)
+                ax.annotate(figures["name"], point, (7, -3), textcoords="offset points", fontsize=7)
         ax.axhline(1, color="grey", linestyle=":")
         ax.margins(0.25, 0.1)
+        plain_ticks(ax.xaxis, ax.yaxis)
         ax.set(xlabel="time of the whole process (s)", ylabel="error of the final stress (%)")
         ax.legend()
     theirs, ours = _coarsest_within(theirs, 0.01), _coarsest_within(ours, 0.01)

@@ -15,6 +15,7 @@ import tdt_fem  # first, since it sets one BLAS thread a rank
 import cases
 import finite_differences
 from against_damask import damask, damask_errors
+from axes import plain_ticks
 from ebsd_maps import ebsd_maps
 from timing import (
     OUT,
@@ -160,7 +161,6 @@ def convergence():
             seconds, result = best(lambda case=case: tdt_fem.run(case, quiet=True), 10)
             points.append((seconds, abs(result.events["P1"] / exact - 1)))
         layers.loglog(*zip(*points, strict=True), "o-", label="tdt-fem")
-        layers.tick_params(axis="x", which="minor", labelbottom=False)
         layers.set(xlabel="time, with the set-up (s)", ylabel="relative error of P1")
 
         plane.loglog(_plain()["seconds"], _stress_error(_plain()), "s", label="the plain way")
@@ -169,6 +169,7 @@ def convergence():
         plane.loglog(*zip(*points, strict=True), "o-", label="tdt-fem")
         plane.axhline(0.005, color="grey", linestyle=":", label="accuracy of the reference")
         plane.set(xlabel="time (s)", ylabel="relative error of the shear stress")
+        plain_ticks(layers.xaxis, plane.xaxis, plane.yaxis)
         layers.legend()
         plane.legend()
 
