@@ -1,11 +1,12 @@
 """Reading a map and finding its grains, in a process of its own: python ebsd_maps.py FILE."""
 
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+
+from timing import peak_gigabytes
 
 GENERATOR = Path(__file__).parents[1] / "meshes" / "make_map.py"
 POINTS_A_GRAIN = 500
@@ -34,10 +35,10 @@ def measure(path):
     measured = read_measured(case.geometry, case.material)
     read = time.process_time()
     segments = find_grains(measured, case.geometry.misorientation, case.geometry.min_points)
-    found, peak = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    found, peak = time.process_time(), peak_gigabytes()
     print(
         f"{len(measured.scan.x):,} points: read in {read - start:.3g} s of CPU time, "
-        f"{len(segments.points):,} grains in {found - read:.3g} s, {peak * 1024 / 1e9:.2f} GB"
+        f"{len(segments.points):,} grains in {found - read:.3g} s, {peak:.2f} GB"
     )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -21,6 +22,11 @@ def best(action, repeats):
         result = action()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def peak_gigabytes():
+    """Of this process. That of getrusage starts at the parent's peak."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
 
 
 def command(*words, **environment):

@@ -1,10 +1,8 @@
 """One measurement in a process of its own: worker.py run|plot|elastic CASE FOLDER. Prints JSON."""
 
 import json
-import re
 import sys
 import time
-from pathlib import Path
 
 import tdt_fem  # first, since it sets one BLAS thread a rank
 
@@ -16,6 +14,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, mesh
 from petsc4py import PETSc
+from timing import peak_gigabytes
 
 from tdt_fem.forms.domain import Domain
 from tdt_fem.geometry.build import build_mesh
@@ -26,12 +25,10 @@ COMM = MPI.COMM_WORLD
 def run(case, folder):
     """All that `tdt-fem run --no-plots` does. The caller times the process."""
     result = tdt_fem.run(case, folder, overwrite=True, plots=False, quiet=True)
-    # Not getrusage, whose peak starts at that of the parent process.
-    peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
     summary = result.summary
     counts = {name: summary[name] for name in ("cells", "steps", "iterations")}
     stress = summary["final"]["driven_stress"]
-    return {"GB": COMM.allreduce(peak, MPI.MAX), "stress": stress} | counts
+    return {"GB": COMM.allreduce(peak_gigabytes(), MPI.MAX), "stress": stress} | counts
 
 
 def plot(case, folder):
