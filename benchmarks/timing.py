@@ -71,8 +71,8 @@ def measure(case, task="run", ranks=1, repeat=0):
 
 def measure_in_turn(*jobs, repeats=3):
     """The fastest of each job's runs. They take turns, so that a busy spell slows them all."""
-    turns = [object() for _ in range(repeats)]  # which no earlier measurement stands in for
-    rounds = [[measure(*job, repeat=turn) for job in jobs] for turn in turns]
+    # A new object matches no earlier `repeat`, so each of these is measured now.
+    rounds = [[measure(*job, repeat=object()) for job in jobs] for _ in range(repeats)]
     return [fastest(runs) for runs in zip(*rounds, strict=True)]
 
 

@@ -10,6 +10,7 @@ from tdt_fem.runtime.memory import available_memory
 from tdt_fem.runtime.wording import figure
 
 COARSEST_SCALE = 2  # beyond it, too few cells span a pile-up
+MOST_COPIED_CELLS = 200_000  # at two nodes a cell, `MOST_IN_BLOCKS` of solver/linear.py
 PROCESS_BYTES = 2.5e8  # Python with DOLFINx, Gmsh and the compiled forms loaded
 
 
@@ -26,7 +27,7 @@ def memory_bytes(case: Case, cells: float) -> float:
     if case.solver.linear == "direct":  # a factor's rows grow with log n, and with the systems
         each = max(each, 1000 * math.log10(max(unknowns, 1e3)) * (dim - 1)) * max(systems / 3, 1)
     # Under MPI the ranks hold copies of the displacement's factor, unless it is very large.
-    copied = min(cells, 2e5) * displacements * (case.solver.linear == "split")
+    copied = min(cells, MOST_COPIED_CELLS) * displacements * (case.solver.linear == "split")
     return PROCESS_BYTES + unknowns * each + copied * 2000
 
 
